@@ -1,0 +1,1 @@
+"""How shocks pass from one market to another."""

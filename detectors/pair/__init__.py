@@ -1,0 +1,1 @@
+"""Changes in how two markets move together: one method a file."""

@@ -1,0 +1,1 @@
+"""Changes in one market: one method a file."""

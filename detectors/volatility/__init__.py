@@ -1,0 +1,1 @@
+"""Volatility estimators, and the scores that make returns comparable."""

@@ -1,0 +1,1 @@
+"""One command a file. Each imports its machinery when called, which keeps `--help` fast."""

@@ -1,0 +1,1 @@
+"""From ticks to bars, events and incidents: synchronous, deterministic, with no clock and no I/O."""

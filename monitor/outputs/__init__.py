@@ -1,0 +1,1 @@
+"""What people and programs see: metrics, the page, the API and notifications."""

@@ -1,0 +1,43 @@
+"""Ticks in columns: what every source hands to the engine."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True)
+class Ticks:
+    """Prices of any number of symbols. Each symbol's own ticks stand in the order of their arrival."""
+
+    symbols: Sequence[str]
+    codes: NDArray[np.int64]
+    """For each tick, the position of its symbol in `symbols`."""
+    times: NDArray[np.int64]
+    """Microseconds since 1970, UTC."""
+    prices: NDArray[np.float64]
+    daily: bool = False
+    """Whether these are daily closes. Their times are then midnight UTC of the trading date."""
+
+    @classmethod
+    def of(
+        cls, symbol: str, times: NDArray[np.int64], prices: NDArray[np.float64], daily: bool = False
+    ) -> Self:
+        """The ticks of a single symbol."""
+        return cls([symbol], np.zeros(len(times), np.int64), times, prices, daily)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_] | NDArray[np.int64]) -> Self:
+        return replace(self, codes=self.codes[rows], times=self.times[rows], prices=self.prices[rows])
+
+    def by_symbol(self) -> Iterator[tuple[str, NDArray[np.int64], NDArray[np.float64]]]:
+        """Each symbol that has ticks, with its times and prices."""
+        ticks = self if len(self.symbols) == 1 else self[np.argsort(self.codes, kind="stable")]
+        ends = np.searchsorted(ticks.codes, np.arange(len(self.symbols)), side="right").tolist()
+        for symbol, start, end in zip(self.symbols, [0, *ends], ends, strict=False):
+            if end > start:
+                yield symbol, ticks.times[start:end], ticks.prices[start:end]

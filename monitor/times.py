@@ -1,0 +1,29 @@
+"""Time, everywhere in the service, is a whole number of microseconds since 1970, UTC."""
+
+import time
+from datetime import UTC, datetime, timedelta
+
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def now() -> int:
+    return time.time_ns() // 1000
+
+
+def micros(value: datetime | timedelta) -> int:
+    """An instant or a duration in microseconds. An instant without a zone is UTC."""
+    if isinstance(value, datetime):
+        value = value.replace(tzinfo=value.tzinfo or UTC) - EPOCH
+    return value // timedelta.resolution
+
+
+def moment(stamp: int) -> datetime:
+    return EPOCH + timedelta(microseconds=stamp)
+
+
+def iso(stamp: int) -> str:
+    return moment(stamp).isoformat().replace("+00:00", "Z")
