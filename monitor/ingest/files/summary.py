@@ -1,0 +1,35 @@
+"""What `inspect` says of each symbol in a file."""
+
+from dataclasses import dataclass, replace
+
+from monitor.ingest.files.prices import PriceFile
+from monitor.times import moment
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    symbol: str
+    rows: int
+    first_time: str
+    last_time: str
+    first_price: float
+    last_price: float
+    skipped: int = 0
+
+
+def summarise(file: PriceFile) -> list[Summary]:
+    found: dict[str, Summary] = {}
+    for ticks in file:
+        for symbol, times, prices in ticks.by_symbol():
+            first, last = (_written(int(time), file.daily) for time in times[[0, -1]])
+            known = found.get(symbol) or Summary(symbol, 0, first, last, float(prices[0]), 0.0)
+            rows = known.rows + len(times)
+            found[symbol] = replace(known, rows=rows, last_time=last, last_price=float(prices[-1]))
+    return [replace(summary, skipped=file.skipped.of(symbol)) for symbol, summary in found.items()]
+
+
+def _written(time: int, as_date: bool) -> str:
+    if as_date:
+        return moment(time).date().isoformat()
+    precision = "microseconds" if time % 1000 else "milliseconds"
+    return moment(time).isoformat(timespec=precision).replace("+00:00", "Z")
