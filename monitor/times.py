@@ -1,5 +1,6 @@
 """Time, everywhere in the service, is a whole number of microseconds since 1970, UTC."""
 
+import re
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -8,6 +9,9 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+_UNITS = {"ms": 1000, "s": SECOND, "m": MINUTE, "min": MINUTE, "h": HOUR, "d": DAY}
+_AMOUNT = r"(\d+(?:\.\d+)?) ?(?i:(ms|min|s|m|h|d)) ?"
 
 
 def now() -> int:
@@ -27,3 +31,11 @@ def moment(stamp: int) -> datetime:
 
 def iso(stamp: int) -> str:
     return moment(stamp).isoformat().replace("+00:00", "Z")
+
+
+def parse_duration(value: object) -> object:
+    """Read "90s", "5m" or "1h30m". Anything else is left to pydantic, which takes seconds and ISO 8601."""
+    if isinstance(value, str) and re.fullmatch(f"({_AMOUNT})+", value):
+        parts = re.findall(_AMOUNT, value)
+        return sum(float(amount) * _UNITS[unit.lower()] for amount, unit in parts) / SECOND
+    return value

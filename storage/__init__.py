@@ -1,0 +1,39 @@
+"""The record: bars, events and incidents in SQLite or PostgreSQL. Nothing here is public Python API."""
+
+from storage.database import Database, StorageError, UnavailableError
+from storage.records import (
+    BAR,
+    HORIZONS,
+    SEVERITIES,
+    Bars,
+    Checkpoint,
+    Event,
+    Horizon,
+    Incident,
+    Kind,
+    Listing,
+    Rejection,
+    Severity,
+    Stream,
+)
+from storage.store import Store
+
+__all__ = [
+    "BAR",
+    "HORIZONS",
+    "SEVERITIES",
+    "Bars",
+    "Checkpoint",
+    "Database",
+    "Event",
+    "Horizon",
+    "Incident",
+    "Kind",
+    "Listing",
+    "Rejection",
+    "Severity",
+    "StorageError",
+    "Store",
+    "Stream",
+    "UnavailableError",
+]

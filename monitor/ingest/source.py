@@ -1,0 +1,50 @@
+"""What the service needs of a broker."""
+
+import ssl
+from dataclasses import dataclass
+from typing import Protocol
+
+from monitor.errors import UserError
+from monitor.settings import Source
+
+BATCH_MESSAGES = 5000
+BATCH_BYTES = 2 * 2**20
+IDLE = 0.002
+"""A batch ends when no message has come for this many seconds, so that a short in-flight window flows."""
+LINGER = 0.025
+"""And at the latest this many seconds after its first message."""
+QUIET = 1.0
+"""A receiver that has nothing for this many seconds says so, with an empty batch."""
+
+
+class BrokerError(Exception):
+    """The broker cannot be reached, for now. The message holds no password."""
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    messages: list[tuple[str, bytes]]
+    """Topics and payloads, without any that an earlier commit has covered."""
+    position: dict[str, bytes]
+    """To be committed with the messages' effect. It lets the next receiver tell what is covered."""
+    backlog: int
+    """How many messages wait behind these, as far as the broker tells."""
+
+
+class Receiver(Protocol):
+    async def receive(self) -> Batch: ...
+
+    async def acknowledge(self) -> None:
+        """Let the broker forget the last batch, which is now committed."""
+
+
+def tls_context(source: Source) -> ssl.SSLContext | None:
+    if not source.secure:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=source.tls.ca_file)
+        if source.tls.cert_file:
+            context.load_cert_chain(source.tls.cert_file, source.tls.key_file)
+    except OSError as error:
+        raise UserError(f"source.tls: cannot load the certificates: {error}") from None
+    return context

@@ -1,0 +1,173 @@
+"""The wire format: JSON ticks on the topic `ticks/<SYMBOL>`."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import accumulate, groupby
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.refusals import Reason, Refusal
+from monitor.settings import Limits
+from monitor.ticks import Ticks
+from monitor.times import DAY, SECOND, micros
+
+TOPIC = "ticks/"
+_NO_TIME = np.iinfo(np.int64).min
+_TIMES = range(-62_000 * DAY, 84_000 * DAY)  # 1800 to 2200
+
+
+class _Tick(msgspec.Struct, gc=False):
+    time: int | float | str | None = None
+    price: float | str | None = None
+    bid: float | str | None = None
+    ask: float | str | None = None
+    symbol: str | int | None = None
+    daily: bool = False
+
+
+_decode = msgspec.json.Decoder(_Tick | list[_Tick]).decode
+
+
+@dataclass(frozen=True, slots=True)
+class Decoded:
+    ticks: list[Ticks]
+    """In order of arrival. There is more than one part only where daily closes and ticks take turns."""
+    refusals: list[Refusal]
+
+
+class _PayloadError(Exception):
+    def __init__(self, reason: Reason, cause: str) -> None:
+        self.reason, self.cause = reason, cause
+
+
+def decode(messages: Iterable[tuple[str, bytes]], limits: Limits) -> Decoded:
+    """Turn (topic, payload) pairs into columns. Whatever cannot be read costs only itself."""
+    rows: list[_Tick] = []
+    symbols: list[str] = []
+    refusals: list[Refusal] = []
+    for topic, payload in messages:
+        symbol = topic[len(TOPIC) :]
+        try:
+            parsed = _parse(payload, limits)
+        except _PayloadError as error:
+            refusals.append(Refusal(error.reason, symbol, f"{error.cause}: {payload[:80]!r}"))
+        else:
+            rows += parsed
+            symbols += [symbol if row.symbol is None else str(row.symbol) for row in parsed]
+
+    codes = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
+    coded = np.fromiter(map(codes.__getitem__, symbols), np.int64, len(rows))
+    ticks = Ticks(list(codes), coded, _times([row.time for row in rows]), _prices(rows))
+    if not (timed := ticks.times != _NO_TIME).all():
+        first = int(timed.argmin())
+        refusals.append(
+            Refusal("bad_time", symbols[first], f"time {rows[first].time!r:.80}", int((~timed).sum()))
+        )
+
+    parts, start = [], 0
+    for daily, run in groupby([row.daily for row in rows]):
+        rest = slice(start, start := start + len(list(run)))
+        part = ticks[rest][timed[rest]]
+        parts.append(
+            Ticks(part.symbols, part.codes, part.times // DAY * DAY, part.prices, True) if daily else part
+        )
+    return Decoded(parts, refusals)
+
+
+def _parse(payload: bytes, limits: Limits) -> Sequence[_Tick]:
+    if len(payload) > limits.payload_bytes:
+        raise _PayloadError("too_large", f"over limits.payload_bytes ({limits.payload_bytes})")
+    try:
+        parsed = _decode(payload)
+    except (ValueError, RecursionError):
+        _check_nesting(payload, limits.nesting)
+        return _parse_leniently(payload)
+    rows = parsed if isinstance(parsed, list) else (parsed,)
+    if len(payload) > 128 and payload.count(b"[") + payload.count(b"{") - len(rows) >= limits.nesting:
+        _check_nesting(payload, limits.nesting)
+    return rows
+
+
+def _check_nesting(payload: bytes, limit: int) -> None:
+    unescaped = re.sub(rb"(?s)\\.", b"", payload)
+    brackets = re.sub(rb"[^][{}]+", b"", b"".join(unescaped.split(b'"')[::2]))
+    if any(depth > limit for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)):
+        raise _PayloadError("too_deep", f"over limits.nesting ({limit})")
+
+
+def _parse_leniently(payload: bytes) -> list[_Tick]:
+    """Python writes NaN and Infinity, which are no JSON. One such price must not cost a whole array."""
+    try:
+        parsed = json.loads(payload)
+    except (ValueError, RecursionError):
+        raise _PayloadError("unreadable", "not JSON") from None
+    items = parsed if isinstance(parsed, list) else [parsed]
+    if not any(isinstance(item, dict) for item in items):
+        raise _PayloadError("unreadable", "neither a tick nor an array of ticks")
+    return [_salvage(item) if isinstance(item, dict) else _Tick() for item in items]
+
+
+def _salvage(item: dict[str, Any]) -> _Tick:
+    def scalar(name: str) -> str | None:
+        return str(item[name]) if type(item.get(name)) in (int, float, str) else None
+
+    symbol = None if item.get("symbol") is None else scalar("symbol") or ""
+    return _Tick(
+        scalar("time"), scalar("price"), scalar("bid"), scalar("ask"), symbol, item.get("daily") is True
+    )
+
+
+def _prices(rows: list[_Tick]) -> NDArray[np.float64]:
+    return np.array([row.price if type(row.price) is float else _price(row) for row in rows], np.float64)
+
+
+def _price(row: _Tick) -> float:
+    try:
+        if row.price is not None:
+            return float(row.price)
+        bid, ask = float(row.bid or 0), float(row.ask or 0)
+    except ValueError:
+        return math.nan
+    return (bid + ask) / 2 if bid > 0 and ask > 0 else math.nan
+
+
+def _times(stamps: list[Any]) -> NDArray[np.int64]:
+    """Microseconds, or `_NO_TIME`. Whole numbers in one unit, the usual case, are converted together."""
+    if set(map(type, stamps)) == {int}:
+        low, high = min(stamps), max(stamps)
+        if _unit(low) == _unit(high) and low > 0 and _time(high) != _NO_TIME:
+            return np.array(stamps, np.int64) * _unit(low) // 1000
+    return np.fromiter(map(_time, stamps), np.int64, len(stamps))
+
+
+def _time(stamp: float | str | None) -> int:
+    try:
+        if isinstance(stamp, str):
+            if not _NUMBER.fullmatch(stamp := stamp.strip()):
+                time = micros(datetime.fromisoformat(stamp.upper()))
+                return time if time in _TIMES else _NO_TIME
+            stamp = int(stamp) if stamp.isdigit() else float(stamp)
+        if stamp is None:
+            return _NO_TIME
+        time = (
+            stamp * _unit(stamp) // 1000 if isinstance(stamp, int) else round(stamp * (_unit(stamp) / 1000))
+        )
+    except (ValueError, OverflowError):
+        return _NO_TIME
+    return time if time in _TIMES else _NO_TIME
+
+
+_NUMBER = re.compile(r"-?\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
+
+
+def _unit(epoch: float) -> int:
+    """The nanoseconds in an epoch number's unit, told from its size."""
+    size = abs(epoch)
+    return 1000 * SECOND if size < 1e11 else SECOND if size < 1e14 else 1000 if size < 1e17 else 1

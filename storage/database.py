@@ -1,0 +1,175 @@
+"""Opening a database: connections, migrations, transactions, and who may write."""
+
+import fcntl
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+
+from storage.store import Store
+
+_MIGRATIONS = Path(__file__).with_name("migrations")
+_WRITER_LOCK, _MIGRATION_LOCK = 0x5357_0001, 0x5357_0002  # keys of PostgreSQL advisory locks
+
+
+class StorageError(Exception):
+    """The database cannot be used. The message says why, and holds no password."""
+
+
+class UnavailableError(StorageError):
+    """The database failed in a way that may pass: an outage, a full disk, a lock."""
+
+
+class Database:
+    """A SQLite file or a PostgreSQL database at the current schema."""
+
+    def __init__(self, url: str, *, create: bool = True, durable: bool = True) -> None:
+        """Connect and migrate. A scratch file that is not `durable` skips the wait for the disk."""
+        address = _address(url)
+        self.name = address.set(query={}).render_as_string(hide_password=True)
+        self.path = Path(address.database or "") if address.drivername == "sqlite" else None
+        if self.path and not (self.path.parent.is_dir() if create else self.path.is_file()):
+            raise StorageError(f"there is no {'folder for the ' * create}database {self.path}")
+        self._engine = _sqlite(address, durable) if self.path else _postgresql(address)
+        try:
+            self._migrate()
+        except StorageError:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def reading(self) -> AbstractContextManager[Store]:
+        """A store to read from. It never holds up a writer."""
+        return self._transaction(writes=False)
+
+    def writing(self) -> AbstractContextManager[Store]:
+        """A store whose writes are committed together when the block ends, or not at all."""
+        return self._transaction(writes=True)
+
+    @contextmanager
+    def locked(self, *, shared: bool = False) -> Iterator[None]:
+        """Keep other writers out; the workers of a cluster share the lock. It dies with its process."""
+        with ExitStack() as held:
+            with self._explained():
+                if self.path:
+                    granted = _lock_file(self.path, held)
+                else:
+                    connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
+                    held.callback(connection.invalidate)
+                    lock = sa.func.pg_try_advisory_lock_shared if shared else sa.func.pg_try_advisory_lock
+                    granted = connection.execute(sa.select(lock(_WRITER_LOCK))).scalar_one()
+            if not granted:
+                raise UnavailableError(f"the database {self.name} is in use by another Shockwatch process")
+            yield
+
+    @contextmanager
+    def _transaction(self, writes: bool) -> Iterator[Store]:
+        with (
+            self._explained(),
+            self._engine.connect().execution_options(writes=writes) as connection,
+            connection.begin(),
+        ):
+            yield Store(connection)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except sa.exc.DBAPIError as error:
+            cause = str(error.orig).partition("\n")[0]
+            raise UnavailableError(f"the database {self.name} failed: {cause}") from error
+
+    def _migrate(self) -> None:
+        known = sorted(script.name[:4] for script in (_MIGRATIONS / "versions").glob("[0-9]*.py"))
+        with self.reading() as store:
+            found = store.revision()
+        if found is not None and found not in known:
+            raise StorageError(f"the database {self.name} has schema {found}, from a newer Shockwatch")
+        if found == known[-1]:
+            return
+
+        from alembic import command, config
+
+        if self.path:
+            with self._explained(), self._engine.connect().execution_options(bare=True) as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+        with self.writing() as store:
+            if not self.path:
+                store.connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            alembic = config.Config(attributes={"connection": store.connection})
+            alembic.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+            command.upgrade(alembic, "head")
+
+
+def _address(url: str) -> sa.URL:
+    try:
+        address = sa.make_url(url if "://" in url else f"sqlite:///{url}")
+    except (sa.exc.ArgumentError, ValueError):
+        raise StorageError("the database URL cannot be read") from None
+    backend = address.get_backend_name()
+    if backend == "sqlite" and address.database not in (None, "", ":memory:"):
+        return address.set(drivername="sqlite")
+    if backend in ("postgres", "postgresql") and "@" not in (address.host or ""):
+        return address.set(drivername="postgresql+psycopg")
+    raise StorageError(
+        "the database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME, "
+        "with any @ in the password written as %40"
+    )
+
+
+def _sqlite(address: sa.URL, durable: bool) -> sa.Engine:
+    engine = sa.create_engine(address, connect_args={"timeout": 10, "isolation_level": None})
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        connection.execute(f"PRAGMA synchronous={'FULL' if durable else 'OFF'}")
+
+    # Left to itself, the driver begins no transaction for reads or for schema changes.
+    @sa.event.listens_for(engine, "begin")
+    def begin(connection: sa.Connection) -> None:
+        options = connection.get_execution_options()
+        if not options.get("bare"):
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writes") else "BEGIN")
+
+    return engine
+
+
+def _postgresql(address: sa.URL) -> sa.Engine:
+    # A cut connection must fail, and give its locks back, within seconds: on this side and on the server's.
+    patience = {
+        "connect_timeout": 5,
+        "keepalives_idle": 5,
+        "keepalives_interval": 2,
+        "tcp_user_timeout": 15_000,
+    }
+    engine = sa.create_engine(address, connect_args=patience, pool_pre_ping=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        connection.execute(
+            "SET tcp_keepalives_idle=5; SET tcp_keepalives_interval=2; SET tcp_keepalives_count=3"
+        )
+        connection.commit()
+
+    return engine
+
+
+def _lock_file(database: Path, held: ExitStack) -> bool:
+    try:
+        file = held.enter_context(Path(f"{database.resolve()}.lock").open("a"))  # noqa: SIM115
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError as error:
+        raise UnavailableError(f"cannot lock the database {database}: {error.strerror}") from error
+    return True

@@ -1,0 +1,113 @@
+"""The values that are stored. Every time is in microseconds since 1970, UTC."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+Horizon = Literal["intraday", "daily"]
+Kind = Literal["change", "jump", "comovement", "data_quality"]
+Severity = Literal["info", "warning", "critical"]
+
+HORIZONS: tuple[Horizon, ...] = get_args(Horizon)
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+"""From the mildest to the worst."""
+
+BAR = np.dtype(
+    [
+        ("start", "i8"),
+        ("end", "i8"),
+        ("day", "i8"),  # the trading date, in days since 1970
+        ("minute", "i8"),  # the local time of day at the start
+        ("opened", "i8"),  # when trading last began: at the day's open, or after lunch
+        ("open", "f8"),  # NaN where all the bar's ticks have one stamp
+        ("close", "f8"),
+    ]
+)
+Bars = NDArray[np.void]
+
+
+class Stream(NamedTuple):
+    """One market, or one pair of markets, at one horizon."""
+
+    symbol: str
+    horizon: Horizon
+    other: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """What one detector found. The id follows from the content."""
+
+    id: str
+    kind: Kind
+    detector: str
+    horizon: Horizon
+    symbol: str
+    other: str | None
+    changed_at: int
+    detected_at: int
+    statistic: float
+    threshold: float
+    severity: Severity
+    before: dict[str, float]
+    after: dict[str, float]
+    message: str
+    incident: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    """Events of one market or pair that belong together. The worst of them speaks for it."""
+
+    id: str
+    symbol: str
+    other: str | None
+    kind: Kind
+    horizon: Horizon
+    severity: Severity
+    message: str
+    opened_at: int
+    raised_at: int
+    """When it reached its severity."""
+    until: int
+    """It is resolved once its market's time passes this."""
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    """What the database knows of a market besides its bars."""
+
+    symbol: str
+    calendar: str
+    """Its trading hours, as JSON."""
+    named: bool
+    """Whether the settings had an entry for it."""
+    interval: int
+    since: int
+    """Intraday bars that end later than this have that interval."""
+    share: str
+    """The part of the feed that brings its ticks; empty outside a cluster."""
+    last_tick: int | None = None
+    state: bytes = b""
+    """Its open bars and held ticks."""
+
+
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    """Detector state after the bars up to `through`: a shortcut that can always be rebuilt."""
+
+    fingerprint: str
+    through: int
+    state: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    """A sample of refused input."""
+
+    received_at: int
+    reason: str
+    symbol: str
+    detail: str

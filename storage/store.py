@@ -1,0 +1,257 @@
+"""Every query, on one connection and inside one transaction."""
+
+import functools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter, itemgetter
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from storage import tables
+from storage.records import (
+    BAR,
+    Bars,
+    Checkpoint,
+    Event,
+    Horizon,
+    Incident,
+    Kind,
+    Listing,
+    Rejection,
+    Severity,
+    Stream,
+)
+
+_EARLIEST, _LATEST = -(2**63), 2**63 - 1
+_BAR_FIELDS = BAR.names or ()
+_BARS = sa.select(*tables.bars.c[_BAR_FIELDS]).where(
+    tables.bars.c.symbol == sa.bindparam("symbol"),
+    tables.bars.c.horizon == sa.bindparam("horizon"),
+    tables.bars.c.end > sa.bindparam("after"),
+    tables.bars.c.end <= sa.bindparam("through"),
+)
+_FIRST_BARS = _BARS.order_by(tables.bars.c.end).limit(sa.bindparam("limit"))
+_LAST_BARS = _BARS.order_by(tables.bars.c.end.desc()).limit(sa.bindparam("limit"))
+
+
+class Store:
+    """Comes from `Database.reading` or `Database.writing`."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self.connection = connection
+
+    def revision(self) -> str | None:
+        if not sa.inspect(self.connection).has_table("alembic_version"):
+            return None
+        return self.connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+    # Markets and their bars
+
+    def listings(self, symbols: Collection[str] | None = None) -> dict[str, Listing]:
+        query = sa.select(tables.markets).where(*_among(tables.markets.c.symbol, symbols))
+        return {row.symbol: Listing(*row) for row in self.connection.execute(query)}
+
+    def put_listings(self, listings: Iterable[Listing]) -> None:
+        self._put(tables.markets, listings)
+
+    def bars(
+        self,
+        symbol: str,
+        horizon: Horizon,
+        after: int = _EARLIEST,
+        through: int = _LATEST,
+        limit: int = _LATEST,
+    ) -> Bars:
+        """The first `limit` bars that end in (after, through], oldest first."""
+        return self._bars(_FIRST_BARS, symbol, horizon, after, through, limit)
+
+    def last_bars(self, symbol: str, horizon: Horizon, limit: int) -> Bars:
+        """The newest `limit` bars, oldest first."""
+        return self._bars(_LAST_BARS, symbol, horizon, _EARLIEST, _LATEST, limit)[::-1].copy()
+
+    def add_bars(self, closed: Iterable[tuple[Stream, Bars]]) -> None:
+        """Insert bars. One that is there already stays as it is."""
+        rows = [(stream.symbol, stream.horizon, *bar) for stream, bars in closed for bar in bars.tolist()]
+        self._insert(tables.bars, ("symbol", "horizon", *_BAR_FIELDS), rows, replace=False)
+
+    def drop_bars(self, stream: Stream, through: int) -> None:
+        self.connection.execute(
+            tables.bars.delete()
+            .filter_by(symbol=stream.symbol, horizon=stream.horizon)
+            .where(tables.bars.c.end <= through)
+        )
+
+    def _bars(self, query: sa.Executable, *values: str | int) -> Bars:
+        parameters = dict(zip(("symbol", "horizon", "after", "through", "limit"), values, strict=True))
+        return np.fromiter(map(tuple, self.connection.execute(query, parameters)), BAR)
+
+    # Events and incidents
+
+    def events(
+        self,
+        *,
+        symbols: Collection[str] | None = None,
+        kinds: Collection[Kind] | None = None,
+        severities: Collection[Severity] | None = None,
+        horizon: Horizon | None = None,
+        incident: str | None = None,
+        since: int = _EARLIEST,
+        before: int = _LATEST,
+        newest_first: bool = False,
+        limit: int | None = None,
+        offset: int | None = None,
+    ) -> Iterator[Event]:
+        """Events detected in [since, before), in an order that depends only on their content."""
+        c = tables.events.c
+        query = sa.select(tables.events).where(
+            c.detected_at >= since,
+            c.detected_at < before,
+            *_about(tables.events, symbols),
+            *_among(c.kind, kinds),
+            *_among(c.severity, severities),
+            *_among(c.horizon, horizon and [horizon]),
+            *_among(c.incident, incident and [incident]),
+        )
+        order = (c.detected_at.desc(), c.id.desc()) if newest_first else (c.detected_at, c.id)
+        for row in self.connection.execute(query.order_by(*order).limit(limit).offset(offset)):
+            yield Event(*row)
+
+    def add_events(self, events: Iterable[Event]) -> None:
+        if rows := [{name: getattr(event, name) for name in Event.__slots__} for event in events]:
+            insert = _DIALECTS[self.connection.dialect.name].insert(tables.events)
+            self.connection.execute(insert.on_conflict_do_nothing(), rows)
+
+    def event_counts(self) -> dict[tuple[str, Kind, str, Horizon, Severity], int]:
+        """How many events there are, by symbol, kind, detector, horizon and severity."""
+        labels = tables.events.c["symbol", "kind", "detector", "horizon", "severity"]
+        rows = self.connection.execute(sa.select(*labels, sa.func.count()).group_by(*labels))
+        return {row[:-1]: row[-1] for row in rows}
+
+    def incidents(
+        self,
+        *,
+        symbols: Collection[str] | None = None,
+        severities: Collection[Severity] | None = None,
+        since: int = _EARLIEST,
+        before: int = _LATEST,
+        limit: int | None = None,
+        offset: int | None = None,
+    ) -> list[Incident]:
+        """Incidents opened in [since, before), newest first."""
+        c = tables.incidents.c
+        query = sa.select(tables.incidents).where(
+            c.opened_at >= since,
+            c.opened_at < before,
+            *_about(tables.incidents, symbols),
+            *_among(c.severity, severities),
+        )
+        query = query.order_by(c.opened_at.desc(), c.id.desc()).limit(limit).offset(offset)
+        return [Incident(*row) for row in self.connection.execute(query)]
+
+    def latest_incidents(self, symbols: Collection[str] | None = None) -> list[Incident]:
+        """The newest incident of each kind, for each market and pair, oldest first."""
+        c = tables.incidents.c
+        age = sa.func.row_number().over(
+            partition_by=c["symbol", "other", "kind"], order_by=c.opened_at.desc()
+        )
+        ranked = sa.select(tables.incidents, age.label("age")).where(*_among(c.symbol, symbols)).subquery()
+        query = sa.select(ranked).where(ranked.c.age == 1).order_by(ranked.c.opened_at)
+        return [Incident(*row[:-1]) for row in self.connection.execute(query)]
+
+    def put_incidents(self, incidents: Iterable[Incident]) -> None:
+        self._put(tables.incidents, incidents)
+
+    # What a restart needs
+
+    def checkpoint(self, stream: Stream) -> Checkpoint | None:
+        query = sa.select(*tables.checkpoints.c["fingerprint", "through", "state"]).filter_by(
+            **stream._asdict()
+        )
+        row = self.connection.execute(query).first()
+        return Checkpoint(*row) if row else None
+
+    def put_checkpoints(self, checkpoints: Mapping[Stream, Checkpoint]) -> None:
+        rows = [(*stream, c.fingerprint, c.through, c.state) for stream, c in checkpoints.items()]
+        self._insert(tables.checkpoints, tuple(tables.checkpoints.c.keys()), rows)
+
+    def drop_checkpoints(self, symbols: Collection[str]) -> None:
+        self.connection.execute(tables.checkpoints.delete().where(*_about(tables.checkpoints, symbols)))
+
+    def pair_progress(self) -> dict[Stream, int]:
+        """For each pair, the time up to which its events are recorded."""
+        return {Stream(*row[:3]): row.through for row in self.connection.execute(sa.select(tables.pairs))}
+
+    def put_pair_progress(self, progress: Mapping[Stream, int]) -> None:
+        self._insert(tables.pairs, tuple(tables.pairs.c.keys()), [(*s, t) for s, t in progress.items()])
+
+    def positions(self) -> dict[str, bytes]:
+        """How far each source has been read, in the source's own terms."""
+        return {row.name: row.value for row in self.connection.execute(sa.select(tables.positions))}
+
+    def put_positions(self, positions: Mapping[str, bytes]) -> None:
+        self._insert(tables.positions, ("name", "value"), list(positions.items()))
+
+    # Fencing: only the latest claimant of a share of the feed can commit for it
+
+    def claim(self, share: str) -> int:
+        """Become the owner of a share, and get the epoch that proves it."""
+        self._insert(tables.owners, ("share", "epoch"), [(share, 0)], replace=False)
+        update = tables.owners.update().filter_by(share=share).values(epoch=tables.owners.c.epoch + 1)
+        return int(self.connection.execute(update.returning(tables.owners.c.epoch)).scalar_one())
+
+    def owns(self, share: str, epoch: int) -> bool:
+        """Whether the claim still stands. If so, it stands until this transaction ends."""
+        return bool(self.connection.execute(_EPOCH, {"share": share}).scalar() == epoch)
+
+    # Refused input
+
+    def rejections(self, limit: int) -> list[Rejection]:
+        query = sa.select(tables.rejections).order_by(tables.rejections.c.received_at.desc()).limit(limit)
+        return [Rejection(*row) for row in self.connection.execute(query)]
+
+    def add_rejections(self, rejections: Iterable[Rejection]) -> None:
+        self._put(tables.rejections, rejections)
+
+    def drop_rejections(self, before: int) -> None:
+        self.connection.execute(tables.rejections.delete().where(tables.rejections.c.received_at < before))
+
+    def _put(self, table: sa.Table, records: Iterable[object]) -> None:
+        names = tuple(table.c.keys())
+        self._insert(table, names, list(map(attrgetter(*names), records)))
+
+    def _insert(
+        self, table: sa.Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], replace: bool = True
+    ) -> None:
+        """Insert tuples straight through the driver: binding them by name would triple the cost of a bar."""
+        if rows:
+            sql, order = _insertion(self.connection.dialect.name, table, names, replace)
+            self.connection.exec_driver_sql(sql, list(map(order, rows)))
+
+
+_DIALECTS: dict[str, Any] = {"sqlite": sqlite, "postgresql": postgresql}
+_EPOCH = sa.select(tables.owners.c.epoch).filter_by(share=sa.bindparam("share")).with_for_update()
+
+
+@functools.cache
+def _insertion(dialect: str, table: sa.Table, names: tuple[str, ...], replace: bool) -> tuple[str, Any]:
+    """The SQL of an insert, and a function that puts a row's values in the order of its placeholders."""
+    insert = _DIALECTS[dialect].insert(table)
+    if not replace:
+        insert = insert.on_conflict_do_nothing()
+    elif table.primary_key:
+        changed = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
+        insert = insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)
+    compiled = insert.compile(
+        dialect=_DIALECTS[dialect].dialect(paramstyle="qmark" if dialect == "sqlite" else "format")
+    )
+    return str(compiled), itemgetter(*map(names.index, compiled.positiontup))
+
+
+def _among(column: sa.ColumnElement[Any], values: Collection[str] | None) -> list[sa.ColumnElement[bool]]:
+    return [] if values is None else [column.in_(values)]
+
+
+def _about(table: sa.Table, symbols: Collection[str] | None) -> list[sa.ColumnElement[bool]]:
+    return [] if symbols is None else [table.c.symbol.in_(symbols) | table.c.other.in_(symbols)]

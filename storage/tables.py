@@ -1,0 +1,129 @@
+"""The schema. A change here needs a migration in `migrations/versions`."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+markets = Table(
+    "markets",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("calendar", Text, nullable=False),
+    Column("named", Boolean, nullable=False),
+    Column("interval", BigInteger, nullable=False),
+    Column("since", BigInteger, nullable=False),
+    Column("share", Text, nullable=False),
+    Column("last_tick", BigInteger),
+    Column("state", LargeBinary, nullable=False),
+)
+
+bars = Table(
+    "bars",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("horizon", Text, primary_key=True),
+    Column("end", BigInteger, primary_key=True),
+    Column("start", BigInteger, nullable=False),
+    Column("day", Integer, nullable=False),
+    Column("minute", Integer, nullable=False),
+    Column("opened", BigInteger, nullable=False),
+    Column("open", Double),
+    Column("close", Double, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+events = Table(
+    "events",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("detector", Text, nullable=False),
+    Column("horizon", Text, nullable=False),
+    Column("symbol", Text, nullable=False),
+    Column("other", Text),
+    Column("changed_at", BigInteger, nullable=False),
+    Column("detected_at", BigInteger, nullable=False),
+    Column("statistic", Double, nullable=False),
+    Column("threshold", Double, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("before", JSON, nullable=False),
+    Column("after", JSON, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("incident", Text, nullable=False),
+    Index("events_by_time", "detected_at"),
+    Index("events_by_symbol", "symbol", "detected_at"),
+    Index("events_by_incident", "incident"),
+)
+
+incidents = Table(
+    "incidents",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("symbol", Text, nullable=False),
+    Column("other", Text),
+    Column("kind", Text, nullable=False),
+    Column("horizon", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("opened_at", BigInteger, nullable=False),
+    Column("raised_at", BigInteger, nullable=False),
+    Column("until", BigInteger, nullable=False),
+    Index("incidents_by_time", "opened_at"),
+    Index("incidents_by_symbol", "symbol", "opened_at"),
+)
+
+pairs = Table(
+    "pairs",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("horizon", Text, primary_key=True),
+    Column("other", Text, primary_key=True),
+    Column("through", BigInteger, nullable=False),
+)
+
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    Column("symbol", Text, primary_key=True),
+    Column("horizon", Text, primary_key=True),
+    Column("other", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("through", BigInteger, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+positions = Table(
+    "positions",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", LargeBinary, nullable=False),
+)
+
+owners = Table(
+    "owners",
+    metadata,
+    Column("share", Text, primary_key=True),
+    Column("epoch", BigInteger, nullable=False),
+)
+
+rejections = Table(
+    "rejections",
+    metadata,
+    Column("received_at", BigInteger, nullable=False),
+    Column("reason", Text, nullable=False),
+    Column("symbol", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Index("rejections_by_time", "received_at"),
+)
