@@ -1,0 +1,151 @@
+"""Which markets' changes follow which, by a test that opening hours and clustering cannot fool."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from detectors.arrays import Floats
+from detectors.contagion.intensity import Intensity
+from detectors.contagion.shifts import MARGIN, REACHES, Excess, excess
+from detectors.contagion.timeline import Timeline
+
+LEVEL = 0.05
+
+SAME_TIME = 2
+"""Closing times and dating error put one common shock up to this many bars apart."""
+
+ASYMMETRY = 2.0
+"""The deviations by which a lead's pairs must outnumber those at the same lag the other way."""
+
+_TRACE = 1e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """What follows in `target` when `source` changes. Lags count the target's bars."""
+
+    source: str
+    target: str
+    lag: int
+    """The lag of the lead if there is one, else of the greatest excess."""
+    ratio: float
+    """The pairs of changes about that lag over those expected by chance; 1 where there are none to count."""
+    p_value: float
+    """The chance that independent markets show such an excess for any pair at any lag."""
+    significant: bool
+    """Whether the source leads."""
+    together: bool
+    """Whether the two change at the same time."""
+    intensity: Intensity
+
+
+def find_links(
+    timelines: Mapping[str, Timeline], max_lag: int = 30, shifts: int = 999, families: int = 1, seed: int = 0
+) -> list[Link]:
+    """Test every ordered pair. Independent markets show any lead or `together` at most 5% of the time.
+
+    A rise is paired only with rises and a fall with falls: otherwise the end of a short storm in the leader
+    would seem to follow its start in the follower. If several sets of markets are tested, such as two
+    horizons, give their number as `families` and the 5% holds for all at once.
+
+    >>> times = np.random.default_rng(0).integers(3000, size=40)
+    >>> markets = {"A": Timeline.of(range(3000), times), "B": Timeline.of(range(3000), times + 10)}
+    >>> [(link.source, link.target, link.lag) for link in find_links(markets) if link.significant]
+    [('A', 'B', 10)]
+    """
+    if max_lag < 1:
+        raise ValueError(f"the largest lag must be at least 1, not {max_lag}")
+    if shifts + 1 < families / LEVEL:
+        raise ValueError(f"{shifts} shifts are too few ever to find a link")
+    rng = np.random.default_rng(seed)
+    excesses, maxima = {}, np.zeros(shifts)
+    for source, target in itertools.permutations(sorted(timelines), 2):
+        excesses[source, target], by_chance = excess(
+            timelines[source], timelines[target], max_lag, shifts, rng
+        )
+        maxima = np.maximum(maxima, by_chance)
+    chance = _Chance(np.sort(maxima), families)
+    return [_link(*pair, found, excesses[pair[::-1]], chance) for pair, found in excesses.items()]
+
+
+@dataclass(frozen=True, slots=True)
+class _Chance:
+    """Each shift's largest score over all pairs and lags, ascending."""
+
+    maxima: Floats
+    families: int
+
+    def p_value(self, score: float) -> float:
+        matched = len(self.maxima) - int(np.searchsorted(self.maxima, score))
+        return min(self.families * (matched + 1) / (len(self.maxima) + 1), 1.0)
+
+    @property
+    def critical(self) -> float:
+        """Scores above this have a p-value within the level."""
+        return float(self.maxima[-int(LEVEL * (len(self.maxima) + 1) / self.families)])
+
+
+@dataclass(frozen=True, slots=True)
+class _Peak:
+    """A window of lags with more pairs than chance would bring."""
+
+    score: float
+    lag: int
+    reach: int
+    ratio: float
+    asymmetry: float
+    """By how many binomial deviations its pairs outnumber those at the same lags the other way."""
+
+    @classmethod
+    def at(cls, forward: Excess, backward: Excess, row: int, column: int) -> Self:
+        pairs, expected = forward.pairs[row, column], forward.expected[row, column]
+        both = max(pairs + backward.pairs[row, column], 1)
+        share = (expected + _TRACE) / (expected + backward.expected[row, column] + 2 * _TRACE)
+        return cls(
+            score=float(forward.score[row, column]),
+            lag=forward.median_lag(row, column),
+            reach=REACHES[row],
+            ratio=float(pairs / expected) if expected else 1.0,
+            asymmetry=float((pairs - both * share) / np.sqrt(both * share * (1 - share))),
+        )
+
+    @property
+    def central(self) -> bool:
+        """Whether it is at lag 0, as far as the dating can tell."""
+        return abs(self.lag) <= (SAME_TIME if self.asymmetry >= ASYMMETRY else max(self.reach, SAME_TIME))
+
+
+def _link(source: str, target: str, forward: Excess, backward: Excess, chance: _Chance) -> Link:
+    ahead, behind = _peaks(forward, backward, chance.critical), _peaks(backward, forward, chance.critical)
+    together = any(peak.central for peak in ahead + behind)
+    # Markets that change together have an excess on both sides anyway, so the asymmetry alone must then
+    # bear the whole burden of proof.
+    burden = max(chance.critical, ASYMMETRY) if together else ASYMMETRY
+    lead, reverse = _lead(ahead, burden), _lead(behind, burden)
+    # Changes at regular intervals show each market leading the other. The shorter lag is the plain reading.
+    if lead and reverse and reverse.lag <= lead.lag:
+        lead = None
+    row, column = np.unravel_index(forward.score[:, MARGIN:].argmax(), forward.score[:, MARGIN:].shape)
+    peak = lead or _Peak.at(forward, backward, int(row), int(column) + MARGIN)
+    p_value = chance.p_value(peak.score)
+    return Link(
+        source, target, max(peak.lag, 0), peak.ratio, p_value, bool(lead), together, forward.intensity
+    )
+
+
+def _peaks(forward: Excess, backward: Excess, critical: float) -> list[_Peak]:
+    """The significant windows from lag 0 on, apart from those on the slope of a higher one."""
+    scores, peaks = forward.score[:, MARGIN:], []
+    for row, lag in np.argwhere(scores > critical).tolist():
+        column, reach = lag + MARGIN, max(REACHES[row], SAME_TIME + 1)
+        if scores[row, lag] == forward.score[row, column - reach : column + reach + 1].max():
+            peaks.append(_Peak.at(forward, backward, row, column))
+    return peaks
+
+
+def _lead(peaks: list[_Peak], burden: float) -> _Peak | None:
+    leads = [peak for peak in peaks if peak.lag > SAME_TIME and peak.asymmetry >= burden]
+    return max(leads, key=lambda peak: peak.score, default=None)
