@@ -1,15 +1,18 @@
 """Array types, and the decorator that compiles a loop over them."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Records = NDArray[np.void]
+Record = Any
+"""One element of `Records`, whose fields a kernel reads and writes as attributes."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -21,3 +24,14 @@ def kernel(function: _Function) -> _Function:
     calls, run `make clean`.
     """
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+
+def record(**fields: DTypeLike) -> Records:
+    """An array of one zeroed record: named state that a kernel can change in place."""
+    return np.zeros(1, _layout(tuple(fields.items())))
+
+
+@functools.cache
+def _layout(fields: tuple[tuple[str, DTypeLike], ...]) -> np.dtype[np.void]:
+    # numba knows a dtype by its identity, so every new one would cost it a slow look-up.
+    return np.dtype(list(fields), align=True)

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints
+from detectors.arrays import Floats, Ints, kernel
 from detectors.state import Stateful
 
 Subject = Literal["volatility", "price", "drift", "spectrum", "correlation", "beta", "tail"]
@@ -28,19 +28,29 @@ class Change:
 class Detector(Stateful, ABC):
     """Watches a stream of returns, and raises about one false alarm in `budget` values.
 
-    A subclass is built as `Subclass(budget, **parameters)`, where every parameter has a default, and
-    implements `_scan` and `ready`. One call with n values equals n calls with one.
+    A subclass is built as `Subclass(budget, *, threshold=None, **parameters)`, where every parameter has a
+    default, and implements `_scan` and `ready`. A threshold, if given, overrides the budget. One call with
+    n values equals n calls with one.
     """
 
     name: ClassVar[str]
     kind: ClassVar[Literal["change", "jump", "comovement"]] = "change"
     subject: ClassVar[Subject] = "volatility"
     """What has changed when the detector raises an alarm."""
+    simulation_size: ClassVar[int] = 10_000_000
+    """The most values to simulate for one row of the threshold table. A slow detector sets fewer."""
+    tail_power: ClassVar[float] = 1.0
+    """The power of the threshold that is linear in log budget: 1 for a log likelihood, 2 for a z-score."""
 
     def __init__(self, threshold: float) -> None:
         self.threshold = threshold
         self._seen = 0
-        self._statistic = 0.0
+        self._level = 0.0
+
+    @classmethod
+    def noise(cls, rng: np.random.Generator, size: int) -> Floats:
+        """Returns that hold no change, on which the thresholds are simulated."""
+        return rng.standard_normal((size, 2) if cls.kind == "comovement" else size)
 
     @property
     @abstractmethod
@@ -50,7 +60,7 @@ class Detector(Stateful, ABC):
     @property
     def level(self) -> float:
         """The latest statistic over the threshold."""
-        return self._statistic / self.threshold
+        return self._level
 
     def update(self, values: ArrayLike) -> list[Change]:
         """Take the next returns (two columns of them, for a pair) and give the changes that they reveal."""
@@ -63,20 +73,27 @@ class Detector(Stateful, ABC):
             return [], np.empty(0)
         if values.shape[1:] != ((2,) if self.kind == "comovement" else ()):
             raise ValueError(f"{self.name} cannot take an array of shape {values.shape}")
-        if not np.isfinite(values).all():
+        if not _all_finite(values):
             raise ValueError(f"{self.name} was given a value that is NaN or infinite")
-        statistics, ages = self._scan(values)
-        changes = [
-            Change(self._seen + i, self._seen + i + 1 - int(ages[i]), float(statistics[i]), self.threshold)
-            for i in ages.nonzero()[0].tolist()
-        ]
+        statistics, ages, *moving = self._scan(values)
+        changes = []
+        for i in ages.nonzero()[0].tolist():
+            index, threshold = self._seen + i, moving[0].item(i) if moving else self.threshold
+            changes.append(Change(index, index + 1 - ages.item(i), statistics.item(i), threshold))
         self._seen += len(values)
-        self._statistic = float(statistics[-1])
+        self._level = statistics.item(-1) / (moving[0].item(-1) if moving else self.threshold)
         return changes, statistics
 
     @abstractmethod
-    def _scan(self, values: Floats) -> tuple[Floats, Ints]:
+    def _scan(self, values: Floats) -> tuple[Floats, Ints] | tuple[Floats, Ints, Floats]:
         """For each value, the statistic and an age: 0 for no alarm, else the values since the change.
 
-        The age counts the value that raises the alarm, and is at most 1,024.
+        The age counts the value that raises the alarm, and is at most 1,024. A detector whose threshold
+        moves gives that too, for each value.
         """
+
+
+@kernel
+def _all_finite(values: Floats) -> bool:
+    """Compiled, since on a single value numpy's own check costs more than the detector."""
+    return bool(np.isfinite(values).all())

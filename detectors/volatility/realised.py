@@ -1,0 +1,86 @@
+"""Daily volatility from intraday returns: quadratic variation."""
+
+import math
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.state import Stateful
+
+_DAYS = 3
+
+
+class Realised(Stateful):
+    """The filters QV and HQV over the last 1 to 3 closed days, as daily volatilities; NaN until known.
+
+    QV is a day's sum of squared returns. HQV is the mean, over the day's bars, of the QV of the one day
+    that ends at that bar. Of m bars, the j-th so counts (m - j + 1) / m on its own day and the rest on the
+    next, which needs two sums a day and holds for days of any length. Over several days, both are means.
+
+    >>> realised = Realised()
+    >>> realised.update(np.array([3.0, 4.0, 1.0]), np.array([0, 0, 1]))
+    >>> realised.qv(1), realised.today
+    (5.0, 1.0)
+
+    Andreou and Ghysels, "Tests for Breaks in the Conditional Co-movements of Asset Returns".
+    """
+
+    def __init__(self) -> None:
+        newest_first = ("f8", _DAYS)
+        self._state = record(
+            qv=newest_first, hqv=newest_first, squares="f8", weighted="f8", carried="f8", bars="i8", day="i8"
+        )
+        self._state["qv"] = self._state["hqv"] = self._state["carried"] = self._state["squares"] = np.nan
+
+    def update(self, returns: Floats, days: Ints) -> None:
+        """Take the next intraday returns. Any new value in `days` closes the day before it."""
+        if len(returns) != len(days):
+            raise ValueError("returns and days must have the same length")
+        _add(self._state, returns, days)
+
+    def close_day(self) -> None:
+        """End the day, if one is open."""
+        _close(self._state)
+
+    @property
+    def today(self) -> float:
+        """The root of the latest day's summed squares, so far. It stands until the next day's first bar."""
+        return math.sqrt(self._state["squares"][0])
+
+    def qv(self, days: int = 1) -> float:
+        return self._volatility("qv", days)
+
+    def hqv(self, days: int = 1) -> float:
+        """Known one day later than `qv`, since it reaches into the day before."""
+        return self._volatility("hqv", days)
+
+    def _volatility(self, field: str, days: int) -> float:
+        if not 1 <= days <= _DAYS:
+            raise ValueError(f"days must be from 1 to {_DAYS}, not {days}")
+        return math.sqrt(sum(self._state[field][0, :days].tolist()) / days)
+
+
+@kernel
+def _add(states: Records, returns: Floats, days: Ints) -> None:
+    state: Record = states[0]
+    for i, value in enumerate(returns):
+        if days[i] != state.day:
+            _close(states)
+            state.day = days[i]
+        if not state.bars:
+            state.squares = state.weighted = 0.0
+        state.squares += value * value
+        state.weighted += state.bars * value * value
+        state.bars += 1
+
+
+@kernel
+def _close(states: Records) -> None:
+    state: Record = states[0]
+    if not state.bars:
+        return
+    for age in range(_DAYS - 1, 0, -1):
+        state.qv[age], state.hqv[age] = state.qv[age - 1], state.hqv[age - 1]
+    carried = state.weighted / state.bars
+    state.qv[0], state.hqv[0] = state.squares, state.squares - carried + state.carried
+    state.carried, state.bars = carried, 0
