@@ -20,6 +20,9 @@ SAME_TIME = 2
 ASYMMETRY = 2.0
 """The deviations by which a lead's pairs must outnumber those at the same lag the other way."""
 
+PROMINENCE = 0.75
+"""The share of a pair's highest score that a peak at lag 0 needs for `together`."""
+
 _TRACE = 1e-3
 
 
@@ -120,7 +123,9 @@ class _Peak:
 
 def _link(source: str, target: str, forward: Excess, backward: Excess, chance: _Chance) -> Link:
     ahead, behind = _peaks(forward, backward, chance.critical), _peaks(backward, forward, chance.critical)
-    together = any(peak.central for peak in ahead + behind)
+    # Dating error spreads a lead out as far as lag 0, so a peak there must hold its own beside the highest.
+    least = PROMINENCE * max((peak.score for peak in ahead + behind), default=0.0)
+    together = any(peak.central and peak.score >= least for peak in ahead + behind)
     # Markets that change together have an excess on both sides anyway, so the asymmetry alone must then
     # bear the whole burden of proof.
     burden = max(chance.critical, ASYMMETRY) if together else ASYMMETRY

@@ -63,10 +63,7 @@ class Excess:
 def excess(
     source: Timeline, target: Timeline, max_lag: int, shifts: int, rng: np.random.Generator
 ) -> tuple[Excess, Floats]:
-    """The excess at lags from `-MARGIN` to `max_lag`, and each shift's largest score from lag 0 on.
-
-    Where the markets share too few days to shift, the pairs are counted but every score is 0.
-    """
+    """The excess at lags from `-MARGIN` to `max_lag`, and each shift's largest score from lag 0 on."""
     positions, rising = source.seen_from(target)
     lags = max_lag + 3 * MARGIN + 1
     if not (len(positions) and len(target.changes)):
@@ -76,36 +73,34 @@ def excess(
     first, last = target.day_of(np.searchsorted(target.bars[:-1], source.bars[[0, -1]]))
     opens = target.opens[first : last + 1]
     days = target.day_of(positions) - first
-    clearance = 2 * math.ceil(max_lag * len(target.opens) / len(target.bars))
-    block = max(2 * clearance, LEAST_BLOCK)
+    block = max(4 * math.ceil(max_lag * len(target.opens) / len(target.bars)), LEAST_BLOCK)
     occupied, blocks = np.unique(days // block, return_inverse=True)
-    testable = len(opens) >= max(4 * clearance, LEAST_BLOCK)
-    if testable:
-        play = min(block // 2, len(opens) // 8)
-        moves = rng.integers(clearance + play + 1, len(opens) - clearance - play, (shifts + 1, 1))
-        moves = moves + rng.integers(-play, play + 1, (shifts + 1, len(occupied)))
-    else:
-        moves = rng.integers(len(opens), size=(shifts + 1, len(occupied)))
+    play = min(block // 2, len(opens) // 8)
+    moves = rng.integers(len(opens), size=(shifts + 1, 1), dtype=np.int32)
+    moves = moves + rng.integers(2 * play + 1, size=(shifts + 1, len(occupied)), dtype=np.int32)
     moves[0] = 0
 
     # Padded, so that a change at any position, even one moved from a long day to a short last one, has
-    # every lag to look at.
-    offsets = positions - opens[days]
-    marks = np.zeros((2, len(target.bars) + offsets.max() + lags), np.int8)
+    # every lag to look at. Whole vector registers of lags are faster to add than fewer.
+    offsets, lanes = positions - opens[days], 32 * math.ceil(lags / 32)
+    marks = np.zeros((2, len(target.bars) + offsets.max() + lanes), np.int8)
     marks[target.rising.astype(np.int64), target.changes + 2 * MARGIN] = 1
     offsets += rising * marks.shape[1]
-    counts = _count(marks.ravel(), np.tile(opens, 2), days, offsets, blocks, moves, lags)
+    counts = _count(marks.ravel(), np.tile(opens, 3), days, offsets, blocks, moves, lanes)[:, :lags]
     pairs, expected, dispersion, score, maxima = _studentise(counts)
-    found = Excess(
-        len(positions), counts[0].astype(np.float64), pairs, expected, dispersion, score * testable
-    )
-    return found, maxima * testable
+    return Excess(len(positions), counts[0].astype(np.float64), pairs, expected, dispersion, score), maxima
 
 
 # These two release the GIL, since the daemon runs them in a thread beside ingest.
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _count(
-    marks: NDArray[np.int8], opens: Ints, days: Ints, offsets: Ints, blocks: Ints, moves: Ints, lags: int
+    marks: NDArray[np.int8],
+    opens: Ints,
+    days: Ints,
+    offsets: Ints,
+    blocks: Ints,
+    moves: NDArray[np.int32],
+    lags: int,
 ) -> NDArray[np.int32]:
     """For each row of `moves`, the pairs at each single lag."""
     counts = np.zeros((len(moves), lags), np.int32)
