@@ -135,10 +135,9 @@ def _link(source: str, target: str, forward: Excess, backward: Excess, chance: _
         lead = None
     row, column = np.unravel_index(forward.score[:, MARGIN:].argmax(), forward.score[:, MARGIN:].shape)
     peak = lead or _Peak.at(forward, backward, int(row), int(column) + MARGIN)
-    p_value = chance.p_value(peak.score)
-    return Link(
-        source, target, max(peak.lag, 0), peak.ratio, p_value, bool(lead), together, forward.intensity
-    )
+    p_value, intensity = chance.p_value(peak.score), forward.intensity
+    lag = int(np.clip(peak.lag, 0, intensity.lags[-1]))
+    return Link(source, target, lag, peak.ratio, p_value, bool(lead), together, intensity)
 
 
 def _peaks(forward: Excess, backward: Excess, critical: float) -> list[_Peak]:
