@@ -24,6 +24,9 @@ FLAGS = {
     "encoding": _flag(str, "--encoding", "The text encoding, such as cp1250.", "NAME"),
     "time_column": _flag(str, "--time-column", "The header or number of the column of times.", "COLUMN"),
     "price_column": _flag(str, "--price-column", "The header or number of the column of prices.", "COLUMN"),
+    "symbol_column": _flag(
+        str, "--symbol-column", "The header or number of the column of symbols.", "COLUMN"
+    ),
 }
 
 

@@ -1,62 +1,142 @@
 """A price file as chunks of ticks."""
 
+import codecs
+import re
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from monitor.errors import UserError
-from monitor.ingest.files.reading import Reading
+from monitor.ingest.files import daily, zones
+from monitor.ingest.files.formats import open_table
+from monitor.ingest.files.order import oldest_first
+from monitor.ingest.files.parser import Parser
+from monitor.ingest.files.plan import plan_for
+from monitor.ingest.files.reading import Reading, UnreadableError
+from monitor.ingest.files.rows import Rows, Spool
 from monitor.ingest.files.skipped import Skipped
 from monitor.ticks import Ticks
-from monitor.times import DAY
+
+_SUFFIXES = re.compile(
+    r"(\.(csv|tsv|tab|txt|prn|dat|asc|jsonl?|ndjson|parquet|pq|xls[xmb]?|ods|gz|bz2|xz|zip))+$", re.IGNORECASE
+)
+_GARBLED = re.compile("\ufffd|[\x80-\xff]{3}")
+_PATIENCE = 100_000
 
 
 class PriceFile:
-    def __init__(self, path: Path, reading: Reading) -> None:
-        import pandas as pd
+    """The ticks of a file, each symbol's oldest first. It can be iterated more than once.
 
-        try:
-            frame = pd.read_csv(path, comment="#").rename(columns=str.strip)
-        except (OSError, ValueError) as error:
-            raise UserError(f"{path}: {error}") from error
-        names = {name.lower(): name for name in frame}
-        when = frame[names.get("time") or names.get("date") or frame.columns[0]]
-        if when.dtype.kind in "if":
-            scale = 10.0 ** (6 - 3 * int(np.searchsorted([1e11, 1e14, 1e17], when.iloc[0])))
-            times = (when.to_numpy() * scale).astype(np.int64)
-        else:
-            times = (
-                pd.to_datetime(when, utc=True, format="ISO8601").dt.as_unit("us").astype("int64").to_numpy()
-            )
-        price = names.get("close") or names.get("price")
-        if price is None:
-            series = {name: np.ones(len(frame), bool) for name in frame.columns[1:]}
-        elif "symbol" in names:
-            series = {
-                name: (frame[names["symbol"]] == name).to_numpy() for name in frame[names["symbol"]].unique()
-            }
-        else:
-            series = {reading.symbol or path.name.split(".")[0].lstrip("^"): np.ones(len(frame), bool)}
-        self.daily = all(len(np.unique(times[rows] // DAY)) >= rows.sum() - 1 for rows in series.values())
-        self.progress, self.skipped = 0.0, Skipped(str(path))
-        parts = []
-        for code, (name, rows) in enumerate(series.items()):
-            prices = frame[price or name].to_numpy(float)
-            self.skipped.add(name, "without a price", int((rows & ~(prices > 0)).sum()))
-            kept = np.flatnonzero(rows & (prices > 0))
-            parts.append((kept, np.full(len(kept), code), prices[kept]))
-        kept, codes, prices = map(np.concatenate, zip(*parts, strict=True))
-        times = times // DAY * DAY if self.daily else times
-        self._ticks = Ticks(list(series), codes, times[kept], prices, self.daily)[
-            np.argsort(kept, kind="stable")
-        ]
+    The text is parsed once, on opening. So its faults come out before any tick does, and whether the
+    file is daily, newest first or shuffled is judged on all of it.
+    """
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        self.skipped = Skipped(str(path))
+        self.progress = 0.0
+        """How much of the current iteration is done, from 0 to 1."""
+        self._zone = _checked_zone(reading)
+        spool, self.symbols = self._parse(path, reading)
+        if reading.symbol is not None:
+            spool = self._choose(spool, reading.symbol)
+        spool = oldest_first(spool, len(self.symbols))
+        self.daily = (
+            daily.is_daily(spool, len(self.symbols), self._zone) if reading.daily is None else reading.daily
+        )
+        if self.daily:
+            spool = Spool(daily.closes(spool, self.symbols, self._zone, self.skipped, bool(reading.daily)))
+        self._spool = spool
+
+    def __len__(self) -> int:
+        """The number of ticks."""
+        return self._spool.rows
 
     def __iter__(self) -> Iterator[Ticks]:
-        for start in range(0, len(self._ticks), 65536):
-            self.progress = min(1.0, (start + 65536) / len(self._ticks))
-            yield self._ticks[start : start + 65536]
+        for rows in self._rows():
+            yield self._ticks(
+                replace(rows, times=daily.trading_dates(rows, self._zone)) if self.daily else rows
+            )
+
+    def as_written(self) -> Iterator[Ticks]:
+        """The same, but daily closes keep their time of day."""
+        return map(self._ticks, self._rows())
+
+    def _rows(self) -> Iterator[Rows]:
+        done = 0
+        for rows in self._spool:
+            done += len(rows)
+            self.progress = done / len(self)
+            yield rows
+
+    def _ticks(self, rows: Rows) -> Ticks:
+        # Copies: compiled code wants arrays that are contiguous and writable, and these are used again.
+        return Ticks(self.symbols, rows.codes.copy(), rows.times.copy(), rows.prices.copy(), self.daily)
+
+    def _parse(self, path: Path, reading: Reading) -> tuple[Spool, list[str]]:
+        name = _SUFFIXES.sub("", path.name).removeprefix("^") or path.name
+        with open_table(path, reading.encoding) as table:
+            plan = plan_for(table, reading)
+            parser, spool = Parser(plan, name, self._zone, self.skipped), Spool()
+            for block in table.blocks(plan.start, plan.width, plan.positions):
+                if rows := parser.parse(block):
+                    spool.append(rows)
+                if parser.unreadable > spool.rows + _PATIENCE:
+                    break
+        if not spool.rows or parser.unreadable > spool.rows + 2:
+            raise UnreadableError(
+                f"it gives {spool.rows:,} prices, against {self.skipped.reasons() or 'nothing else'}: "
+                "see --time-column, --price-column, --decimal and --dayfirst"
+            )
+        garbled = next((each for each in parser.symbols if each != name and _GARBLED.search(each)), None)
+        if garbled and not reading.encoding:
+            raise UnreadableError(
+                f"the symbol {garbled!r} is in an unknown encoding: name it with --encoding"
+            )
+        return spool, list(parser.symbols)
+
+    def _choose(self, spool: Spool, symbol: str) -> Spool:
+        """Rename the only symbol, or pick one of several."""
+        symbols, self.symbols = self.symbols, [symbol]
+        if len(symbols) > 1 and symbol not in symbols:
+            some = ", ".join(map(repr, symbols[:12]))
+            raise UnreadableError(
+                f"--symbol {symbol!r} is none of its {len(symbols):,} symbols, such as {some}"
+            )
+        code = symbols.index(symbol) if len(symbols) > 1 else 0
+        self.skipped.keep(symbols[code], symbol)
+        if len(symbols) == 1:
+            return spool
+        own = (rows[rows.codes == code] for rows in spool)
+        return Spool(replace(rows, codes=np.zeros(len(rows), np.int64)) for rows in own)
 
 
 def read_prices(path: Path | str, reading: Reading = Reading()) -> PriceFile:  # noqa: B008
-    return PriceFile(Path(path), reading)
+    """Raises UserError, which names the file, the line where there is one, and the flag that would help."""
+    try:
+        return PriceFile(Path(path), reading)
+    except UnreadableError as error:
+        raise UserError(f"{path}{f', line {error.line}' if error.line else ''}: {error}") from error
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror or error}") from error
+
+
+def _checked_zone(reading: Reading) -> tzinfo | None:
+    if reading.decimal not in (None, ".", ","):
+        raise UserError(f"--decimal is . or , and not {reading.decimal!r}")
+    if reading.symbol == "":
+        raise UserError("--symbol is empty")
+    try:
+        "".encode(codecs.lookup(reading.encoding or "utf-8").name)
+    except LookupError:
+        raise UserError(
+            f"--encoding {reading.encoding!r} is unknown: try one such as cp1250 or utf-16"
+        ) from None
+    zone = zones.named(reading.timezone) if reading.timezone else None
+    if reading.timezone and zone is None:
+        raise UserError(
+            f"--timezone {reading.timezone!r} is unknown: try one such as Europe/Berlin or +02:00"
+        )
+    return zone

@@ -16,5 +16,14 @@ class Reading:
     decimal: str | None = None
     encoding: str | None = None
     time_column: str | None = None
-    """A header, or a position counted from 1."""
+    """A header, or a position counted from 1. So are the two below."""
     price_column: str | None = None
+    symbol_column: str | None = None
+
+
+class UnreadableError(Exception):
+    """Why a file cannot be read, and where. `read_prices` adds the file's name."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line

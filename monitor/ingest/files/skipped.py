@@ -11,22 +11,47 @@ class Skipped:
     file: str
     counts: Counter[tuple[str, str]] = field(default_factory=Counter)
     """The symbol is empty for a row that belongs to no market in particular."""
+    first_lines: dict[str, int] = field(default_factory=dict)
 
-    def add(self, symbol: str, reason: str, rows: int) -> None:
-        if rows:
-            self.counts[symbol, reason] += rows
+    def add(self, symbol: str, reason: str, rows: int, line: int | None = None) -> None:
+        self.counts[symbol, reason] += rows
+        if line is not None:
+            self.first_lines[reason] = min(line, self.first_lines.get(reason, line))
+
+    def keep(self, symbol: str, name: str) -> None:
+        """Forget the other symbols, and call this one `name`."""
+        counts, self.counts = self.counts, Counter()
+        for (owner, reason), rows in counts.items():
+            if owner in (symbol, ""):
+                self.counts[name, reason] += rows
 
     def of(self, symbol: str) -> int:
         """The rows that were, or may have been, this symbol's."""
-        return sum(rows for (owner, _), rows in self.counts.items() if owner in (symbol, ""))
+        return sum(self.counts[owner, reason] for owner in (symbol, "") for reason in REASONS)
 
     def __bool__(self) -> bool:
         return bool(self.counts)
 
+    def reasons(self) -> str:
+        totals: Counter[str] = Counter()
+        for (_, reason), rows in self.counts.items():
+            totals[reason] += rows
+        places = {reason: f" (first on line {line})" for reason, line in self.first_lines.items()}
+        return ", ".join(
+            f"{rows:,} {reason}{places.get(reason, '')}" for reason, rows in totals.most_common()
+        )
+
     def report(self) -> str:
         """One line for the user, empty if nothing was skipped."""
-        reasons: Counter[str] = Counter()
-        for (_, reason), rows in self.counts.items():
-            reasons[reason] += rows
-        parts = ", ".join(f"{rows:,} {reason}" for reason, rows in reasons.most_common())
-        return f"{self.file}: skipped {parts}" if parts else ""
+        return f"{self.file}: skipped {self.reasons()}" if self else ""
+
+
+REASONS = (
+    MALFORMED := "with the wrong number or shape of fields",
+    BAD_TIME := "without a readable time",
+    NO_SYMBOL := "without a symbol",
+    NO_PRICE := "without a price",
+    BAD_PRICE := "with an unreadable price",
+    NOT_POSITIVE := "with a price of zero or less",
+    SAME_DAY := "followed by a later price for the same day",
+)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from monitor.ingest.files.prices import PriceFile
-from monitor.times import moment
+from monitor.times import DAY, moment
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,17 +19,17 @@ class Summary:
 
 def summarise(file: PriceFile) -> list[Summary]:
     found: dict[str, Summary] = {}
-    for ticks in file:
+    for ticks in file.as_written():
         for symbol, times, prices in ticks.by_symbol():
             first, last = (_written(int(time), file.daily) for time in times[[0, -1]])
             known = found.get(symbol) or Summary(symbol, 0, first, last, float(prices[0]), 0.0)
             rows = known.rows + len(times)
             found[symbol] = replace(known, rows=rows, last_time=last, last_price=float(prices[-1]))
-    return [replace(summary, skipped=file.skipped.of(symbol)) for symbol, summary in found.items()]
+    return [replace(found[symbol], skipped=file.skipped.of(symbol)) for symbol in file.symbols]
 
 
-def _written(time: int, as_date: bool) -> str:
-    if as_date:
+def _written(time: int, daily: bool) -> str:
+    if daily and time % DAY == 0:
         return moment(time).date().isoformat()
     precision = "microseconds" if time % 1000 else "milliseconds"
     return moment(time).isoformat(timespec=precision).replace("+00:00", "Z")

@@ -1,0 +1,53 @@
+"""From Arrow to numpy. Arrow's own conversions, and its scalars, would import pandas."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Texts = pa.StringArray
+Integers = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def _view(array: pa.Array, dtype: type) -> NDArray[Any]:
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
+
+
+def integers(array: pa.Array) -> Integers:
+    return _view(array.cast(pa.int64()), np.int64)
+
+
+def floats(array: pa.Array) -> Floats:
+    return _view(array.cast(pa.float64()), np.float64)
+
+
+def mask(array: pa.Array) -> Mask:
+    return _view(array.cast(pa.uint8()), np.bool_)
+
+
+def matches(texts: Texts, pattern: str) -> Mask:
+    return mask(pc.match_substring_regex(texts, pattern))
+
+
+def or_zero(texts: Texts) -> Texts:
+    """Make empty texts fit for a cast to numbers."""
+    return pc.ascii_lpad(texts, 1, "0")
+
+
+def distinct(texts: Texts) -> tuple[list[str], Integers]:
+    """The different texts, and for each row the position of its own among them."""
+    encoded = texts.dictionary_encode()
+    return encoded.dictionary.to_pylist(), integers(encoded.indices)
+
+
+def tidy(texts: Texts) -> Texts:
+    """Make odd spaces and full-width digits plain, and drop what is invisible."""
+    if not mask(pc.string_is_ascii(texts)).all():
+        texts = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), r"\p{Cf}", "")
+    return pc.utf8_trim_whitespace(texts)

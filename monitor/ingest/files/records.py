@@ -1,0 +1,96 @@
+"""JSON Lines, and JSON documents as price APIs return them."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from monitor.ingest.files.reading import UnreadableError
+from monitor.ingest.files.source import MIB
+from monitor.ingest.files.table import HEAD_ROWS, Block, Row
+
+LARGEST_DOCUMENT = 32 * MIB
+_MOST_FIELDS = 1000
+_BLOCK_ROWS = 20_000
+# Numbers stay as they are written, like the cells of any other table.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+
+Record = dict[str, str]
+
+
+class Records:
+    separator: str | None = None
+
+    def __init__(self, text: Callable[[], Iterator[bytes]]) -> None:
+        self._text = text
+        first = [(line, record) for line, record in islice(self._records(), _BLOCK_ROWS) if record]
+        self._keys = list(dict.fromkeys(key for _, record in first for key in record))[:_MOST_FIELDS]
+        headers = [Row(0, [key if not key.startswith("\0") else "" for key in self._keys])]
+        self.head = [row for row in headers if any(row.cells)]
+        self.head += [self._row(line, record) for line, record in first[:HEAD_ROWS]]
+
+    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
+        records = self._records()
+        while batch := list(islice(records, _BLOCK_ROWS)):
+            rows = [self._row(line, record) for line, record in batch if record]
+            yield Block.of(rows, columns, [line for line, record in batch if not record])
+
+    def _row(self, line: int, record: Record) -> Row:
+        return Row(line, [record.get(key, "") for key in self._keys])
+
+    def _records(self) -> Iterator[tuple[int, Record]]:
+        """Each record with its line. It is empty where the line is not JSON."""
+        if not self._has_a_value_a_line():
+            yield from ((1, record) for record in _records_in(_parsed(self._document())))
+            return
+        lines = (line for block in self._text() for line in block.splitlines())
+        for number, line in enumerate(lines, 1):
+            if line.strip():
+                yield from ((number, record) for record in _records_in(_parsed(line)))
+
+    def _has_a_value_a_line(self) -> bool:
+        lines = next(self._text()).strip().splitlines()[:5]
+        values = [isinstance(_parsed(line), dict | list) for line in lines]
+        return values[0] or (sum(values) > 1 and lines[0].strip() not in (b"[", b"{"))
+
+    def _document(self) -> bytes:
+        document = bytearray()
+        for block in self._text():
+            document += block
+            if len(document) > LARGEST_DOCUMENT:
+                raise UnreadableError(f"JSON is limited to {LARGEST_DOCUMENT // MIB} MiB: use JSON Lines")
+        return bytes(document)
+
+
+def _parsed(text: bytes) -> Any:
+    try:
+        return _decode(text.decode())
+    except (ValueError, RecursionError):
+        return None
+
+
+def _records_in(value: Any, depth: int = 4) -> list[Record]:
+    """The value itself if it is one record, or else the longest collection of records inside it."""
+    items = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
+    nested = [item for item in items if isinstance(item, dict | list)]
+    if nested and isinstance(value, list):
+        return [_flat(item) for item in items]
+    if nested and all(key[:1].isdigit() for key in value):
+        return [{"time": _cell(key), **_flat(item)} for key, item in value.items()]
+    inner = max((_records_in(item, depth - 1) for item in nested if depth), key=len, default=[])
+    return inner if len(inner) > 1 else [_flat(value)]
+
+
+def _flat(value: Any) -> Record:
+    if isinstance(value, list):
+        return {f"\0{position}": _cell(item) for position, item in enumerate(value)}
+    if not isinstance(value, dict):
+        return {}
+    inner = {key: item for part in value.values() if isinstance(part, dict) for key, item in part.items()}
+    return {_cell(key): _cell(item) for key, item in (inner | value).items()}
+
+
+def _cell(value: Any) -> str:
+    if not isinstance(value, str):
+        return ""
+    return (value if value.isascii() else value.encode(errors="replace").decode()).strip()

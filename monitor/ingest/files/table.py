@@ -1,0 +1,44 @@
+"""What every file format comes down to: rows of text."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import pyarrow as pa
+
+from monitor.ingest.files.arrays import Texts
+
+HEAD_ROWS = 300
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Some columns of consecutive rows."""
+
+    lines: Sequence[int]
+    columns: dict[int, Texts]
+    malformed: Sequence[int] = ()
+    """The lines that were left out because they do not fit the table."""
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], columns: Sequence[int], malformed: Sequence[int] = ()) -> Self:
+        texts = {column: pa.array([row[column] for row in rows], pa.string()) for column in columns}
+        return cls([row.line for row in rows], texts, malformed)
+
+
+class Table(Protocol):
+    head: list[Row]
+    """The first rows that are not blank, titles and headers among them, with their cells trimmed."""
+    separator: str | None
+
+    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
+        """These columns of the `width` that the table has, from line `start` to the end."""

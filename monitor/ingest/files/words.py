@@ -1,0 +1,120 @@
+"""What the headers of price files mean, in the languages that vendors write them in."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import lru_cache
+
+
+class Role(Enum):
+    """Of the words in a header, the first in this list decides: `Close time` is a time."""
+
+    VOLUME = auto()
+    DATE = auto()
+    TIME = auto()
+    OTHER = auto()
+    OPEN = auto()
+    HIGH = auto()
+    LOW = auto()
+    ADJUSTED = auto()
+    CLOSE = auto()
+    LAST = auto()
+    MID = auto()
+    BID = auto()
+    ASK = auto()
+    PRICE = auto()
+    VALUE = auto()
+    SYMBOL = auto()
+    NAME = auto()
+    FILLER = auto()
+
+
+_WORDS = {
+    Role.VOLUME: """volume vol volumen volumes volym volumi wolumen obrót umsatz stück stücke omzet omsättning
+        hacim hac objem объём size sz qty quantity amount turnover tickvol bidsize asksize bidvolume askvolume
+        change chg pct percent var variation variación variazione variação veränderung zmiana изм
+        成交量 交易量 出来高 거래량""",
+    Role.DATE: """date dates day datum fecha data dato dia jour tag giorno päivä päivämäärä pvm tarih dátum
+        дата ημερομηνία dtyyyymmdd yyyymmdd tradedate séance handelstag period 日期 日付 年月日 날짜 일자""",
+    Role.TIME: """time timestamp datetime ts stamp epoch unix unixtime zeit uhrzeit zeitstempel zeitpunkt heure
+        horodatage hora ora orario czas godzina tijd tid aika saat čas время 时间 時間 時刻 日時 시간""",
+    Role.OTHER: """prev previous vortag veille anterior vwap wap average avg count trades transactions id spread
+        interest openint oi dividend dividends split splits gains flag flags side exchange venue condition
+        currency devise währung moneda divisa valuta waluta status type per strike cap yield return returns
+        unit units note notes comment unnamed year month""",
+    Role.OPEN: """open opening eröffnung eroeffnung eröffn erster eröffnungskurs ouverture ouv premier apertura
+        abertura otwarcie öppen öppning avaus açılış откр открытие 开盘 开盘价 始値 시가""",
+    Role.HIGH: """high highest hoch höchst höchstkurs tageshoch haut máximo máxima massimo max maks najwyższy
+        hoog hoogste högsta ylin yüksek макс максимум 最高 最高价 高値 고가""",
+    Role.LOW: """low lowest tief tiefst tiefstkurs tagestief bas mínimo mínima min najniższy laag laagste lägsta
+        alin düşük мин минимум 最低 最低价 安値 저가""",
+    Role.ADJUSTED: "adj adjusted adjclose ajusté ajustado aggiustata bereinigt angepasst",
+    Role.CLOSE: """close closing schluss schlusskurs clôture clot fermeture fermer cierre cerrar chiusura
+        fechamento fecho zamknięcie zamknięcia slot slotkoers sluiting stängning stängningskurs slutkurs
+        sluttkurs lukkekurs päätös päätöskurssi kapanış závěr záró закрытие закрытия κλείσιμο
+        收盘 收盘价 收盤 終値 종가""",
+    Role.LAST: """last trdprc zuletzt letzter dernier último últ ostatnio ostatni laatste senaste sidste siste
+        viimeisin şimdi son""",
+    Role.MID: "mid midpoint midprice mittelkurs",
+    Role.BID: "bid bidprice geld geldkurs denaro",
+    Role.ASK: "ask askprice offer brief briefkurs lettera",
+    Role.PRICE: """price prices px prc kurs preis cours prix precio cotización prezzo quotazione preço cotação
+        cena koers prijs pris hinta kurssi fiyat цена курс τιμή 价格 価格 가격""",
+    Role.VALUE: """value values level rate nav settle settlement wert stand indexstand valeur valor valore
+        wartość waarde значение""",
+    Role.SYMBOL: """symbol symbols sym ticker tickers ric instrument security pair symbole símbolo simbolo
+        symbool kürzel walor тикер secid 代码""",
+    Role.NAME: """name code isin wkn key series index indice indeks market asset stock product contract permno
+        nom nombre nome nazwa naam libellé código codice titolo markt marché mercado""",
+    Role.FILLER: "de di du del da of the plus trade traded trading obs observation official utc gmt local",
+}
+_LETTERS = dict(t="time", o="open", h="high", l="low", c="close", v="volume", p="price", n="count")  # noqa: C408
+_WORD = re.compile(r"[A-Z][a-z]+(?=[A-Z])|(?<![^\W\d_])[a-z]+(?=[A-Z][a-z])|[^\W\d_]+")
+_UNDECOMPOSED = str.maketrans("łøıđ", "loid")
+
+
+def fold(text: str) -> str:
+    """Without case or accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_UNDECOMPOSED)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+_ROLES = {fold(word): role for role, words in _WORDS.items() for word in words.split()}
+
+
+@dataclass(frozen=True, slots=True)
+class Label:
+    """A header, understood: `GSPC.Close` has the role CLOSE and the rest `GSPC`."""
+
+    role: Role | None
+    rest: str
+    side: Role | None = None
+    """BID or ASK, as in `BidClose`."""
+
+
+@lru_cache(maxsize=4096)
+def label(header: str) -> Label:
+    found: set[Role] = {Role.VOLUME} if "%" in header else set()
+
+    def take(word: re.Match[str]) -> str:
+        if role := _ROLES.get(fold(word[0])):
+            found.add(role)
+        return "" if role else word[0]
+
+    rest = _WORD.sub(take, unicodedata.normalize("NFKC", header[:200]))
+    role = min(found - {Role.FILLER}, key=lambda role: role.value, default=None)
+    side = next((side for side in (Role.BID, Role.ASK) if side in found), None)
+    return Label(role, rest.strip(" \t_.-/:*#<>()[]'\",|"), side)
+
+
+def spelt_out(headers: list[str]) -> list[str]:
+    """Expand `t,o,h,l,c`. Elsewhere a single letter is as likely to be a ticker."""
+    if {header.lower() for header in headers} >= set("ohlc") or {"t", "p", "c"} & set(headers):
+        return [_LETTERS.get(header.lower(), header) for header in headers]
+    return headers
+
+
+def known_words(text: str) -> int:
+    """How many words beyond ASCII make sense, which tells one code page from another."""
+    return sum(fold(word) in _ROLES for word in set(_WORD.findall(text)) if not word.isascii())
