@@ -1,0 +1,37 @@
+"""The simulated markets, published on a fast clock."""
+
+import asyncio
+import logging
+
+import numpy as np
+
+from monitor.feeds.publisher import Publisher
+from monitor.feeds.simulator import simulate
+from monitor.settings import Source
+from monitor.times import DAY, SECOND, now
+
+log = logging.getLogger(__name__)
+
+RUSHED_DAYS = 40
+"""Trading days of ticks that follow the daily closes at full speed, to warm up the intraday horizon."""
+SPEED = 10_000.0
+"""Simulated seconds to the second: a day in under nine."""
+_PAUSE = 0.2
+
+
+async def publish_simulation(source: Source, seed: int = 0, speed: float = SPEED) -> None:
+    """Runs until cancelled. It skips the hours when all markets are shut, and never overtakes the real clock."""
+    days = simulate(seed)
+    step = max(1, int(min(speed * _PAUSE * SECOND, DAY)))
+    async with Publisher(source) as publisher:
+        for _ in range(1 + RUSHED_DAYS):
+            await publisher.send(await asyncio.to_thread(next, days))
+        log.info("the simulated history is published; going on at %s times real speed", f"{speed:,g}")
+        clock = 0
+        for ticks in days:
+            while len(ticks):
+                is_idle = ticks.times[0] - clock > DAY // 24
+                clock = min((int(ticks.times[0]) if is_idle else clock) + step, now())
+                due = int(np.searchsorted(ticks.times, clock))
+                await asyncio.gather(publisher.send(ticks[:due]), asyncio.sleep(_PAUSE))
+                ticks = ticks[due:]

@@ -1,0 +1,177 @@
+"""Nine made-up indices: correlated, heavy-tailed, each in its own hours, with shocks that spread."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.engine.calendars import Session, calendar
+from monitor.settings import BUILT_IN
+from monitor.ticks import Ticks
+from monitor.times import DAY, HOUR, MINUTE, micros
+
+FIRST_TICK_DAY = micros(datetime(2021, 1, 4)) // DAY
+DAYS_OF_CLOSES = 10 * 365
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    symbol: str
+    region: int
+    level: float
+    volatility: float
+    """In calm times, annualised."""
+
+
+INDICES = (
+    Index("N225", 0, 27_000, 0.18),
+    Index("HSI", 0, 27_500, 0.19),
+    Index("STI", 0, 2_900, 0.12),
+    Index("FTSE", 1, 6_600, 0.13),
+    Index("FCHI", 1, 5_600, 0.15),
+    Index("GDAXI", 1, 13_700, 0.16),
+    Index("GSPC", 2, 3_700, 0.13),
+    Index("DJI", 2, 30_200, 0.12),
+    Index("IXIC", 2, 12_700, 0.17),
+)
+SYMBOLS = [index.symbol for index in INDICES]
+
+ROUTES = {
+    "GSPC": {"GSPC": 0, "DJI": 0, "IXIC": 0, "FTSE": 5, "GDAXI": 5, "FCHI": 5},
+    "HSI": {"HSI": 0, "STI": 4, "N225": 4},
+}
+"""Where shocks begin, and after how many lags they reach each market."""
+
+
+@dataclass(frozen=True, slots=True)
+class Tempo:
+    """How often shocks come, and how they unfold."""
+
+    chance: float
+    """Of a shock on a route, each day that the route is calm."""
+    lag: int
+    length: int
+
+
+_AMONG_CLOSES = Tempo(chance=1 / 50, lag=DAY, length=45 * DAY)
+_AMONG_TICKS = Tempo(chance=1 / 2, lag=8 * MINUTE, length=24 * HOUR)
+_REACH = 0.9
+_JUMP = 7.0
+_TAIL_DEGREES = 6
+_WORLD_SHARE, _REGION_SHARE = 0.3, 0.4
+_OVERNIGHT = 0.3
+_REVERSION = 0.002
+_MINUTES = 24 * 60
+
+_REGIONS = np.array([index.region for index in INDICES])
+_LEVELS = np.log([index.level for index in INDICES])
+_DAILY = np.array([index.volatility for index in INDICES]) / np.sqrt(252)
+
+
+@dataclass(slots=True)
+class _Storm:
+    """One market's share of a shock: a fall, then a spell of high volatility."""
+
+    start: int = 0
+    end: int = 0
+    factor: float = 1.0
+    has_fallen: bool = True
+
+
+def simulate(seed: int) -> Iterator[Ticks]:
+    """Years of daily closes in one chunk, and then for ever a day of ticks a chunk, one a minute."""
+    world = _World(np.random.default_rng(seed))
+    closes = [world.closes(day) for day in range(FIRST_TICK_DAY - DAYS_OF_CLOSES, FIRST_TICK_DAY)]
+    yield _joined([tick for day in closes for tick in day], daily=True)
+    world.calm_down()
+    for day in count(FIRST_TICK_DAY):
+        if parts := world.ticks(day):
+            yield _joined(parts, daily=False)
+
+
+_Part = tuple[int, NDArray[np.int64], NDArray[np.float64]]
+
+
+class _World:
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._calendars = [calendar(BUILT_IN[symbol]) for symbol in SYMBOLS]
+        self._logs = _LEVELS.copy()
+        self.calm_down()
+
+    def calm_down(self) -> None:
+        self._storms = [_Storm() for _ in INDICES]
+
+    def closes(self, day: int) -> list[_Part]:
+        sessions, noise = self._begin(day, _AMONG_CLOSES), self._noise(1)
+        return [
+            (code, np.array([day * DAY]), self._walk(code, np.array([session[-1][1]]), noise[:, code]))
+            for code, session in sessions.items()
+        ]
+
+    def ticks(self, day: int) -> list[_Part]:
+        sessions, noise = self._begin(day, _AMONG_TICKS), self._noise(_MINUTES)
+        parts = []
+        for code, session in sessions.items():
+            times = np.concatenate([np.arange(start, end, MINUTE) for start, end in session])
+            # Busy after the open, quiet at midday, and busier again towards the close.
+            progress = np.linspace(0, 1, len(times))
+            pattern = 1 + 1.2 * np.exp(-10 * progress) + 0.5 * np.exp(10 * (progress - 1))
+            pattern /= np.sqrt(np.sum(pattern**2))
+            pattern[0] = _OVERNIGHT
+            parts.append(
+                (code, times, self._walk(code, times, noise[times // MINUTE % _MINUTES, code] * pattern))
+            )
+        return parts
+
+    def _begin(self, day: int, tempo: Tempo) -> dict[int, Session]:
+        """Perhaps set off the day's shocks. Returns the hours of the markets that trade."""
+        sessions = {code: hours for code, each in enumerate(self._calendars) if (hours := each.session(day))}
+        for origin, route in ROUTES.items():
+            session = sessions.get(code := SYMBOLS.index(origin))
+            calm = self._storms[code].end + tempo.length < day * DAY
+            if session and calm and self._random.random() < tempo.chance:
+                self._strike(route, session[0][0] + int(self._random.uniform(15, 60) * MINUTE), tempo)
+        return sessions
+
+    def _strike(self, route: dict[str, int], time: int, tempo: Tempo) -> None:
+        for symbol, lags in route.items():
+            if not lags or self._random.random() < _REACH:
+                start = time + lags * tempo.lag
+                end = start + int(tempo.length * self._random.uniform(0.6, 1.4))
+                self._storms[SYMBOLS.index(symbol)] = _Storm(start, end, self._random.uniform(2, 3), False)
+
+    def _noise(self, steps: int) -> NDArray[np.float64]:
+        """Student's t of variance 1. Five steps share a scale, so that bars have heavy tails too."""
+        draws = self._random.standard_normal((steps, 4 + len(INDICES)))
+        normal = (
+            np.sqrt(_WORLD_SHARE) * draws[:, :1]
+            + np.sqrt(_REGION_SHARE) * draws[:, 1 + _REGIONS]
+            + np.sqrt(1 - _WORLD_SHARE - _REGION_SHARE) * draws[:, 4:]
+        )
+        scales = np.sqrt((_TAIL_DEGREES - 2) / self._random.chisquare(_TAIL_DEGREES, steps // 5 + 1))
+        return np.asarray(normal * scales.repeat(5)[:steps, None])
+
+    def _walk(self, code: int, times: NDArray[np.int64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A day's prices, from noise whose variances add up to about 1."""
+        storm = self._storms[code]
+        raging = (times >= storm.start) & (times < storm.end)
+        returns = noise * np.where(raging, storm.factor, 1) * _DAILY[code]
+        if not storm.has_fallen and raging.any():
+            bars = max(1, len(times) / 5)
+            returns[raging.argmax()], storm.has_fallen = -_JUMP * _DAILY[code] / np.sqrt(bars), True
+        # A faint pull towards the first level keeps the prices plausible however long this runs.
+        logs = self._logs[code] + np.cumsum(returns + _REVERSION * (_LEVELS - self._logs)[code] / len(times))
+        self._logs[code] = logs[-1]
+        return np.asarray(np.exp(logs).round(2))
+
+
+def _joined(parts: list[_Part], daily: bool) -> Ticks:
+    codes, times, prices = zip(*parts, strict=True)
+    ticks = Ticks(
+        SYMBOLS, np.repeat(codes, list(map(len, times))), np.concatenate(times), np.concatenate(prices), daily
+    )
+    return ticks[np.argsort(ticks.times, kind="stable")]
