@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.commands.options import Config
 from monitor.commands.reading import reads_files
 from monitor.errors import UserError
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Publish ticks over MQTT.", no_args_is_help=True)
 
-Config = Annotated[Path | None, typer.Option(help="The settings file, for its `source`.", show_default=False)]
 Url = Annotated[str | None, typer.Option(help="The broker, in place of `source.url`.", show_default=False)]
 
 
@@ -77,9 +77,7 @@ def _source(config: Path | None, url: str | None) -> "Source":
 
 def _run(feed: Coroutine[None, None, None]) -> None:
     import asyncio
-    import logging
 
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
     asyncio.run(feed)
 
 

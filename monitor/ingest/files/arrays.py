@@ -16,23 +16,25 @@ Mask = NDArray[np.bool_]
 def _view(array: pa.Array, dtype: type) -> NDArray[Any]:
     if not len(array):
         return np.empty(0, dtype)
+    if array.type != (wanted := pa.from_numpy_dtype(dtype)):
+        array = array.cast(wanted, safe=False)
     return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * np.dtype(dtype).itemsize)
 
 
 def integers(array: pa.Array) -> Integers:
-    return _view(array.cast(pa.int64()), np.int64)
+    return _view(array, np.int64)
 
 
 def floats(array: pa.Array) -> Floats:
-    return _view(array.cast(pa.float64()), np.float64)
+    return _view(array, np.float64)
 
 
 def mask(array: pa.Array) -> Mask:
-    return _view(array.cast(pa.uint8()), np.bool_)
+    return _view(array, np.uint8).view(np.bool_)
 
 
 def matches(texts: Texts, pattern: str) -> Mask:
-    return mask(pc.match_substring_regex(texts, pattern))
+    return mask(pc.match_substring_regex(texts.cast(pa.string()), pattern))
 
 
 def or_zero(texts: Texts) -> Texts:
@@ -48,6 +50,7 @@ def distinct(texts: Texts) -> tuple[list[str], Integers]:
 
 def tidy(texts: Texts) -> Texts:
     """Make odd spaces and full-width digits plain, and drop what is invisible."""
+    texts = texts.cast(pa.string())
     if not mask(pc.string_is_ascii(texts)).all():
         texts = pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), r"\p{Cf}", "")
     return pc.utf8_trim_whitespace(texts)

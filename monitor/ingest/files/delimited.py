@@ -16,6 +16,7 @@ from monitor.ingest.files.table import HEAD_ROWS, Block, Row
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _LINES_IN_A_CELL = 8
+_WORTH_COMPILING = 30_000
 
 
 class Delimited:
@@ -28,7 +29,9 @@ class Delimited:
         rows = (Row(row.line, [cell.strip() for cell in row.cells]) for row in self._rows(lines, 1))
         self.head = [row for row in rows if any(row.cells)]
 
-    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
+    def blocks(
+        self, start: int, width: int, columns: Sequence[int], numeric: bool = False
+    ) -> Iterator[Block]:
         line = 1
         for text in self._text():
             if line < start:
@@ -36,13 +39,28 @@ class Delimited:
                     text[sum(len(above[0]) for above in islice(_LINE.finditer(text), start - 1)) :],
                     start,
                 )
-            if block := self._regular(text, line, width, columns):
+            block = self._bare(text, line, width, columns) if numeric and line > _WORTH_COMPILING else None
+            if block := block or self._regular(text, line, width, columns):
                 line += len(block.lines)
             else:
                 lines = [each.decode() for each in text.splitlines()]
                 block = _fitted(list(self._rows(lines, line)), width, columns)
                 line += len(lines)
             yield block
+
+    def _bare(self, text: bytes, line: int, width: int, columns: Sequence[int]) -> Block | None:
+        from monitor.ingest.files.bare import (
+            bare_numbers,
+        )  # Imports numba, which a short file can do without.
+
+        arrays = (
+            None if self._separator.startswith(" ") else bare_numbers(text, self._separator, width, columns)
+        )
+        return (
+            Block(range(line, line + len(arrays[0])), dict(zip(columns, arrays, strict=True)))
+            if arrays
+            else None
+        )
 
     def _regular(self, text: bytes, line: int, width: int, columns: Sequence[int]) -> Block | None:
         if self._separator.startswith(" "):

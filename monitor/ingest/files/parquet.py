@@ -36,7 +36,9 @@ class Parquet:
             rows = zip(*(texts.to_pylist() for texts in block.columns.values()), strict=True)
             self.head += [Row(line, [cell.strip() for cell in row]) for line, row in enumerate(rows, 1)]
 
-    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
+    def blocks(
+        self, start: int, width: int, columns: Sequence[int], numeric: bool = False
+    ) -> Iterator[Block]:
         return self._blocks(columns, max(HEAD_ROWS, _BLOCK_CELLS // len(columns)))
 
     def _blocks(self, columns: Sequence[int], rows: int) -> Iterator[Block]:

@@ -134,6 +134,8 @@ class Parser:
 
 def _stacked(block: Block, columns: Sequence[Column]) -> Texts:
     texts = [block.columns[column.position] for column in columns]
+    if len({each.type for each in texts}) > 1:
+        texts = [each.cast(pa.float64(), safe=False) for each in texts]
     return texts[0] if len(texts) == 1 else pa.concat_arrays(texts)
 
 

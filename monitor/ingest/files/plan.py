@@ -8,7 +8,7 @@ from monitor.ingest.files.columns import Column, find_columns
 from monitor.ingest.files.layout import Layout, find_layout
 from monitor.ingest.files.numbers import mark_in, mark_of
 from monitor.ingest.files.reading import Reading
-from monitor.ingest.files.stamps import Spelling
+from monitor.ingest.files.stamps import Digits, Spelling
 from monitor.ingest.files.table import Table
 from monitor.ingest.files.timing import find_spelling, find_time_of_day, times_of
 
@@ -23,6 +23,12 @@ class Plan:
     time_of_day: Column | None
     spelling: Spelling
     decimal: str
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the columns to parse hold only numbers, with a decimal point."""
+        epochs = self.spelling.digits is Digits.EPOCH and self.times[0].is_numeric and not self.time_of_day
+        return epochs and self.decimal == "." and not self.layout.symbol
 
     @property
     def positions(self) -> list[int]:

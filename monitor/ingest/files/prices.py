@@ -25,6 +25,7 @@ _SUFFIXES = re.compile(
 )
 _GARBLED = re.compile("\ufffd|[\x80-\xff]{3}")
 _PATIENCE = 100_000
+_CHUNK_ROWS = 100_000
 
 
 class PriceFile:
@@ -55,32 +56,31 @@ class PriceFile:
         return self._spool.rows
 
     def __iter__(self) -> Iterator[Ticks]:
-        for rows in self._rows():
-            yield self._ticks(
-                replace(rows, times=daily.trading_dates(rows, self._zone)) if self.daily else rows
-            )
+        for rows in self._chunks():
+            times = daily.trading_dates(rows, self._zone) if self.daily else rows.times
+            yield Ticks(self.symbols, rows.codes, times, rows.prices, self.daily)
 
     def as_written(self) -> Iterator[Ticks]:
         """The same, but daily closes keep their time of day."""
-        return map(self._ticks, self._rows())
+        return (Ticks(self.symbols, rows.codes, rows.times, rows.prices) for rows in self._chunks())
 
-    def _rows(self) -> Iterator[Rows]:
-        done = 0
+    def _chunks(self) -> Iterator[Rows]:
+        """Fresh arrays, contiguous and writable, as compiled code wants them."""
+        parts, done = [], 0
         for rows in self._spool:
+            parts.append(rows)
             done += len(rows)
-            self.progress = done / len(self)
-            yield rows
-
-    def _ticks(self, rows: Rows) -> Ticks:
-        # Copies: compiled code wants arrays that are contiguous and writable, and these are used again.
-        return Ticks(self.symbols, rows.codes.copy(), rows.times.copy(), rows.prices.copy(), self.daily)
+            if sum(map(len, parts)) >= _CHUNK_ROWS or done == len(self):
+                self.progress = done / len(self)
+                yield Rows.joined(parts)
+                parts = []
 
     def _parse(self, path: Path, reading: Reading) -> tuple[Spool, list[str]]:
         name = _SUFFIXES.sub("", path.name).removeprefix("^") or path.name
         with open_table(path, reading.encoding) as table:
             plan = plan_for(table, reading)
             parser, spool = Parser(plan, name, self._zone, self.skipped), Spool()
-            for block in table.blocks(plan.start, plan.width, plan.positions):
+            for block in table.blocks(plan.start, plan.width, plan.positions, plan.is_numeric):
                 if rows := parser.parse(block):
                     spool.append(rows)
                 if parser.unreadable > spool.rows + _PATIENCE:

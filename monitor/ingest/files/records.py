@@ -29,7 +29,9 @@ class Records:
         self.head = [row for row in headers if any(row.cells)]
         self.head += [self._row(line, record) for line, record in first[:HEAD_ROWS]]
 
-    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
+    def blocks(
+        self, start: int, width: int, columns: Sequence[int], numeric: bool = False
+    ) -> Iterator[Block]:
         records = self._records()
         while batch := list(islice(records, _BLOCK_ROWS)):
             rows = [self._row(line, record) for line, record in batch if record]

@@ -21,7 +21,6 @@ LONGEST_LINE = MIB
 MOST_EXPANSION = 200
 """Price files shrink 3 to 30 times. This is checked once the text passes `_SMALL`."""
 _SMALL = 8 * MIB
-_BLOCK = MIB // 2
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -96,7 +95,7 @@ def _unpacked(path: Path) -> Iterator[bytes]:
         file = stack.enter_context(path.open("rb"))
         try:
             stream, size = stack.enter_context(_decompressor(file)), 0
-            while piece := stream.read(_BLOCK):
+            while piece := stream.read(MIB):
                 size += len(piece)
                 if size > _SMALL and size > MOST_EXPANSION * file.tell():
                     raise UnreadableError(

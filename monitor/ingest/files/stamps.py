@@ -17,6 +17,7 @@ from monitor.ingest.files.arrays import (
     Mask,
     Texts,
     distinct,
+    floats,
     integers,
     mask,
     matches,
@@ -84,10 +85,12 @@ class Spelling:
 
     def _plain(self, texts: Texts) -> Stamps | None:
         """The quick way, for whole epochs and ISO 8601 in UTC or without a zone."""
-        first = texts[0].as_py()
+        first = str(texts[0])
         try:
             if self.digits is Digits.EPOCH and first.isdigit():
                 return _stamps(self._epochs(integers(texts)), 0)
+            if self.digits is Digits.EPOCH and first.replace(".", "", 1).isdigit():
+                return self._counted(floats(texts))
             if first[4:5] == "-" and not first.endswith("Z"):
                 return _stamps(integers(texts.cast(pa.timestamp("us"))), NO_ZONE)
             if first[4:5] == "-" and mask(pc.ends_with(texts, "Z")).all():
@@ -100,7 +103,7 @@ class Spelling:
         if self.digits is Digits.CALENDAR:
             return self._worded(pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1"))
         bare = matches(texts, r"^-?\d+([.,]\d*)?([eE][-+]?\d\d?)?$")
-        counted = self._counted(texts)
+        counted = self._counted(numbers(pc.replace_substring(texts, ",", "."), "."))
         if bare.all():
             return counted
         worded = self._worded(texts)
@@ -110,8 +113,7 @@ class Spelling:
             np.where(bare, counted.valid, worded.valid),
         )
 
-    def _counted(self, texts: Texts) -> Stamps:
-        values = numbers(pc.replace_substring(texts, ",", "."), ".")
+    def _counted(self, values: Floats) -> Stamps:
         if self.digits is Digits.SERIAL:
             seconds = (values.clip(0, 1e7) - _SERIAL_OF_1970) * (DAY // SECOND)
             times, offset = seconds.round(3) * SECOND, NO_ZONE

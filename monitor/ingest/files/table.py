@@ -40,5 +40,10 @@ class Table(Protocol):
     """The first rows that are not blank, titles and headers among them, with their cells trimmed."""
     separator: str | None
 
-    def blocks(self, start: int, width: int, columns: Sequence[int]) -> Iterator[Block]:
-        """These columns of the `width` that the table has, from line `start` to the end."""
+    def blocks(
+        self, start: int, width: int, columns: Sequence[int], numeric: bool = False
+    ) -> Iterator[Block]:
+        """These columns of the `width` that the table has, from line `start` to the end.
+
+        If they are all expected to be `numeric`, they may come as numbers instead of text.
+        """
