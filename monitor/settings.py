@@ -256,6 +256,10 @@ class Settings(BaseSettings):
         usual = Market.model_validate_json(stored) if stored else Market(calendar=BUILT_IN.get(symbol))
         return usual.model_copy(update={"splits": entry.splits}) if entry else usual
 
+    def dropped(self, symbol: str, was_named: bool) -> bool:
+        """Whether a stored market has been taken out of the settings."""
+        return was_named and self.entry(symbol) is None
+
     @cached_property
     def patterns(self) -> list[str]:
         return [key for key in self.markets if re.search(r"[*?[]", key)]

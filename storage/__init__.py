@@ -1,6 +1,6 @@
 """The record: bars, events and incidents in SQLite or PostgreSQL. Nothing here is public Python API."""
 
-from storage.database import Database, StorageError, UnavailableError
+from storage.database import Database, InUseError, StorageError, UnavailableError, sqlite_path
 from storage.records import (
     BAR,
     HORIZONS,
@@ -8,6 +8,7 @@ from storage.records import (
     Bars,
     Checkpoint,
     Event,
+    EventLabels,
     Horizon,
     Incident,
     Kind,
@@ -26,7 +27,9 @@ __all__ = [
     "Checkpoint",
     "Database",
     "Event",
+    "EventLabels",
     "Horizon",
+    "InUseError",
     "Incident",
     "Kind",
     "Listing",
@@ -36,4 +39,5 @@ __all__ = [
     "Store",
     "Stream",
     "UnavailableError",
+    "sqlite_path",
 ]

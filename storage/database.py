@@ -1,6 +1,7 @@
 """Opening a database: connections, migrations, transactions, and who may write."""
 
 import fcntl
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
@@ -22,6 +23,10 @@ class UnavailableError(StorageError):
     """The database failed in a way that may pass: an outage, a full disk, a lock."""
 
 
+class InUseError(UnavailableError):
+    """Another process writes to the database."""
+
+
 class Database:
     """A SQLite file or a PostgreSQL database at the current schema."""
 
@@ -29,14 +34,16 @@ class Database:
         """Connect and migrate. A scratch file that is not `durable` skips the wait for the disk."""
         address = _address(url)
         self.name = address.set(query={}).render_as_string(hide_password=True)
-        self.path = Path(address.database or "") if address.drivername == "sqlite" else None
+        self.path = sqlite_path(url)
         if self.path and not (self.path.parent.is_dir() if create else self.path.is_file()):
             raise StorageError(f"there is no {'folder for the ' * create}database {self.path}")
         self._engine = _sqlite(address, durable) if self.path else _postgresql(address)
         try:
             self._migrate()
-        except StorageError:
+        except StorageError as error:
             self.close()
+            if self.path or re.search("authentication|password|does not exist|pg_hba|permission", str(error)):
+                raise StorageError(str(error)) from error  # Waiting will not mend it.
             raise
 
     def __enter__(self) -> Self:
@@ -69,7 +76,7 @@ class Database:
                     lock = sa.func.pg_try_advisory_lock_shared if shared else sa.func.pg_try_advisory_lock
                     granted = connection.execute(sa.select(lock(_WRITER_LOCK))).scalar_one()
             if not granted:
-                raise UnavailableError(f"the database {self.name} is in use by another Shockwatch process")
+                raise InUseError(f"the database {self.name} is in use by another Shockwatch process")
             yield
 
     @contextmanager
@@ -95,20 +102,26 @@ class Database:
             found = store.revision()
         if found is not None and found not in known:
             raise StorageError(f"the database {self.name} has schema {found}, from a newer Shockwatch")
+        if self.path:
+            with self._explained(), self._engine.connect().execution_options(bare=True) as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
         if found == known[-1]:
             return
 
         from alembic import command, config
 
-        if self.path:
-            with self._explained(), self._engine.connect().execution_options(bare=True) as connection:
-                connection.exec_driver_sql("PRAGMA journal_mode=WAL")
         with self.writing() as store:
             if not self.path:
                 store.connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             alembic = config.Config(attributes={"connection": store.connection})
             alembic.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
             command.upgrade(alembic, "head")
+
+
+def sqlite_path(url: str) -> Path | None:
+    """The file that a URL names, if it names one."""
+    address = _address(url)
+    return Path(address.database or "") if address.drivername == "sqlite" else None
 
 
 def _address(url: str) -> sa.URL:

@@ -10,6 +10,9 @@ Horizon = Literal["intraday", "daily"]
 Kind = Literal["change", "jump", "comovement", "data_quality"]
 Severity = Literal["info", "warning", "critical"]
 
+EventLabels = tuple[str, Kind, str, Horizon, Severity]
+"""A symbol, a kind, a detector, a horizon and a severity."""
+
 HORIZONS: tuple[Horizon, ...] = get_args(Horizon)
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 """From the mildest to the worst."""
@@ -96,10 +99,9 @@ class Listing:
 
 @dataclass(frozen=True, slots=True)
 class Checkpoint:
-    """Detector state after the bars up to `through`: a shortcut that can always be rebuilt."""
+    """Detector state after some bar: a shortcut that can always be rebuilt."""
 
     fingerprint: str
-    through: int
     state: bytes
 
 

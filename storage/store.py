@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -15,6 +16,7 @@ from storage.records import (
     Bars,
     Checkpoint,
     Event,
+    EventLabels,
     Horizon,
     Incident,
     Kind,
@@ -123,8 +125,7 @@ class Store:
             insert = _DIALECTS[self.connection.dialect.name].insert(tables.events)
             self.connection.execute(insert.on_conflict_do_nothing(), rows)
 
-    def event_counts(self) -> dict[tuple[str, Kind, str, Horizon, Severity], int]:
-        """How many events there are, by symbol, kind, detector, horizon and severity."""
+    def event_counts(self) -> dict[EventLabels, int]:
         labels = tables.events.c["symbol", "kind", "detector", "horizon", "severity"]
         rows = self.connection.execute(sa.select(*labels, sa.func.count()).group_by(*labels))
         return {row[:-1]: row[-1] for row in rows}
@@ -166,22 +167,22 @@ class Store:
     # What a restart needs
 
     def checkpoint(self, stream: Stream) -> Checkpoint | None:
-        query = sa.select(*tables.checkpoints.c["fingerprint", "through", "state"]).filter_by(
-            **stream._asdict()
-        )
-        row = self.connection.execute(query).first()
+        row = self.connection.execute(_CHECKPOINT, stream._asdict()).first()
         return Checkpoint(*row) if row else None
 
-    def put_checkpoints(self, checkpoints: Mapping[Stream, Checkpoint]) -> None:
-        rows = [(*stream, c.fingerprint, c.through, c.state) for stream, c in checkpoints.items()]
-        self._insert(tables.checkpoints, tuple(tables.checkpoints.c.keys()), rows)
+    def put_checkpoint(self, stream: Stream, checkpoint: Checkpoint) -> None:
+        self._insert(
+            tables.checkpoints, tuple(tables.checkpoints.c.keys()), [(*stream, *astuple(checkpoint))]
+        )
 
     def drop_checkpoints(self, symbols: Collection[str]) -> None:
         self.connection.execute(tables.checkpoints.delete().where(*_about(tables.checkpoints, symbols)))
 
-    def pair_progress(self) -> dict[Stream, int]:
-        """For each pair, the time up to which its events are recorded."""
-        return {Stream(*row[:3]): row.through for row in self.connection.execute(sa.select(tables.pairs))}
+    def pair_progress(self, stream: Stream) -> int | None:
+        """How far a pair's events are recorded."""
+        return self.connection.execute(
+            sa.select(tables.pairs.c.through).filter_by(**stream._asdict())
+        ).scalar()
 
     def put_pair_progress(self, progress: Mapping[Stream, int]) -> None:
         self._insert(tables.pairs, tuple(tables.pairs.c.keys()), [(*s, t) for s, t in progress.items()])
@@ -231,6 +232,9 @@ class Store:
 
 
 _DIALECTS: dict[str, Any] = {"sqlite": sqlite, "postgresql": postgresql}
+_CHECKPOINT = sa.select(*tables.checkpoints.c["fingerprint", "state"]).filter_by(
+    **{name: sa.bindparam(name) for name in Stream._fields}
+)
 _EPOCH = sa.select(tables.owners.c.epoch).filter_by(share=sa.bindparam("share")).with_for_update()
 
 

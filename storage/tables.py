@@ -100,7 +100,6 @@ checkpoints = Table(
     Column("horizon", Text, primary_key=True),
     Column("other", Text, primary_key=True),
     Column("fingerprint", Text, nullable=False),
-    Column("through", BigInteger, nullable=False),
     Column("state", LargeBinary, nullable=False),
 )
 

@@ -5,6 +5,7 @@ import logging
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -22,6 +23,7 @@ SPAN = np.dtype(
         ("minute", "i8"),  # the local time of day at the open
         ("day_open", "i8"),
         ("day_close", "i8"),
+        ("next_day_open", "i8"),
         ("traded", "i8"),  # the length of all earlier spans in the table
     ]
 )
@@ -78,7 +80,7 @@ class Calendar:
     def spans(self, first: int, last: int) -> NDArray[np.void]:
         """A table of `SPAN`s that reaches well beyond both times."""
         start, end, table = self._table
-        low, high = first // DAY - 40, last // DAY + 40
+        low, high = first // DAY - 60, last // DAY + 60
         if low < start or high > end or not len(table):
             start, end = (min(low, start), max(high, end)) if len(table) else (low, high)
             table = self._tabulate(range(start, end + 366))
@@ -89,13 +91,13 @@ class Calendar:
         """Warn, once, if the holidays around a time are unknown."""
 
     def _tabulate(self, days: range) -> NDArray[np.void]:
+        sessions = [(day, session) for day in days if (session := self.session(day))]
         rows, traded = [], 0
-        for day in days:
-            for start, end in (session := self.session(day)):
+        for (day, session), (_, following) in pairwise(sessions):
+            for start, end in session:
                 local = moment(start).astimezone(self.zone)
-                rows.append(
-                    (start, end, day, local.hour * 60 + local.minute, session[0][0], session[-1][1], traded)
-                )
+                minute = local.hour * 60 + local.minute
+                rows.append((start, end, day, minute, session[0][0], session[-1][1], following[0][0], traded))
                 traded += end - start
         return np.array(rows, SPAN)
 

@@ -81,7 +81,6 @@ def upgrade() -> None:
         sa.Column("horizon", sa.Text, primary_key=True),
         sa.Column("other", sa.Text, primary_key=True),
         sa.Column("fingerprint", sa.Text, nullable=False),
-        sa.Column("through", sa.BigInteger, nullable=False),
         sa.Column("state", sa.LargeBinary, nullable=False),
     )
     op.create_table(

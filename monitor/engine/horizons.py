@@ -1,0 +1,120 @@
+"""What is particular to the daily and to the intraday horizon."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from detectors import Change, Detector
+from detectors.arrays import Floats, Record, Records
+from detectors.state import Stateful
+from detectors.volatility import Profile, Realised, Rolling
+from monitor.engine.events import TRADING_DAYS, Figures, market_figures
+from monitor.engine.plan import Plan
+from monitor.engine.rarity import Rarity, severity
+from monitor.engine.returns import LUNCH, OVERNIGHT, Moves
+from monitor.engine.watch import Watch
+from monitor.settings import Market
+from storage import Event, Stream
+
+_ROLLING_DAYS = (26, 52)
+_MOMENT_BARS = 100
+
+
+class DailyWatch(Watch):
+    def __init__(self, symbol: str, market: Market, interval: int, plan: Plan) -> None:
+        super().__init__(Stream(symbol, "daily"), market, interval, plan, bars_per_day=1, memory=750)
+        self._rolling = {days: Rolling(days) for days in _ROLLING_DAYS}
+
+    def volatilities(self) -> Figures:
+        daily = {"ewma": self._ewma.volatility} | {
+            f"rolling{n}": r.volatility for n, r in self._rolling.items()
+        }
+        return {name: value * math.sqrt(TRADING_DAYS) for name, value in daily.items()}
+
+    def moments(self) -> Figures:
+        return _moments(self._rolling[_ROLLING_DAYS[-1]])
+
+    def _measure(self, moves: Moves) -> Floats:
+        for rolling in self._rolling.values():
+            rolling.update(moves.scaled)
+        return moves.scaled
+
+
+class Gaps(Stateful):
+    """The jumps among a market's reopenings of one kind, which have a size of their own."""
+
+    def __init__(self, detector: Detector) -> None:
+        self._detector = detector
+        self._rarity = Rarity((1,), 250)
+        self._count = 0
+
+    def take(self, gaps: Records) -> Iterator[tuple[Change, Record, float, float]]:
+        """Each alarm, with its gap, its rarity, and the size of a usual gap."""
+        scaled = gaps["value"] / np.sqrt(gaps["bars"])
+        changes = self._detector.update(scaled)
+        asked = [change.index - self._count for change in changes]
+        rarities = self._rarity.update(scaled, gaps["day"].copy(), asked)
+        self._count += len(gaps)
+        return zip(
+            changes,
+            gaps[asked],
+            rarities[:, 0],
+            np.abs(scaled[asked]) / [c.statistic for c in changes],
+            strict=True,
+        )
+
+
+class IntradayWatch(Watch):
+    def __init__(self, symbol: str, market: Market, interval: int, plan: Plan) -> None:
+        calendar = market.schedule()
+        super().__init__(
+            Stream(symbol, "intraday"), market, interval, plan, calendar.bars_per_day(interval), memory=250
+        )
+        self._profile = Profile(self._returns.slots)
+        self._realised = Realised()
+        self._rolling = Rolling(_MOMENT_BARS)
+        kinds = (OVERNIGHT, LUNCH)[: len(calendar.usual)]
+        self._gaps = {kind: Gaps(detector) for kind in kinds if (detector := plan.gap_detector())}
+
+    @property
+    def ready(self) -> bool:
+        return self._profile.ready and super().ready
+
+    def close_day(self) -> None:
+        self._realised.close_day()
+
+    def volatilities(self) -> Figures:
+        daily = {"qv_today": self._realised.today}
+        for days in (1, 2, 3):
+            daily |= {f"qv{days}": self._realised.qv(days), f"hqv{days}": self._realised.hqv(days)}
+        annual = {name: value * math.sqrt(TRADING_DAYS) for name, value in daily.items()}
+        return annual | {"ewma_intraday": self._ewma.volatility * math.sqrt(self.bars_per_year)}
+
+    def moments(self) -> Figures:
+        return _moments(self._rolling)
+
+    def _measure(self, moves: Moves) -> Floats:
+        self._realised.update(moves.values, moves.days)
+        self._rolling.update(moves.scaled)
+        return self._profile.update(moves.scaled, moves.days, moves.slots)
+
+    def _notice(self, others: Records) -> Iterator[Event]:
+        yield from super()._notice(others)
+        for kind, gaps in self._gaps.items():
+            for change, gap, rarity, usual in gaps.take(others[others["kind"] == kind]):
+                period, move = (int(gap["start"]), int(gap["end"])), float(gap["value"])
+                before, after = (
+                    market_figures(np.array([row]), TRADING_DAYS) for row in ([0, usual], [move, move])
+                )
+                where = "at the open" if kind == OVERNIGHT else "over lunch"
+                yield self.reporter.jump(change, period, move, where, before, after, severity(rarity))
+
+
+def _moments(rolling: Rolling) -> Figures:
+    return {
+        "mean": rolling.mean,
+        "deviation": rolling.deviation,
+        "skew": rolling.skew,
+        "kurtosis": rolling.kurtosis,
+    }

@@ -1,0 +1,178 @@
+"""One symbol, from its ticks to its events."""
+
+import math
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from detectors.arrays import Floats, Ints, kernel
+from monitor.engine.bars import NEVER, BarBuilder, Timing, daily_bars
+from monitor.engine.cleaning import Cleaner, Rejected
+from monitor.engine.horizons import DailyWatch, IntradayWatch
+from monitor.engine.outcome import Outcome
+from monitor.engine.plan import Plan
+from monitor.engine.watch import Watch
+from monitor.refusals import Refusal
+from monitor.settings import Market as Entry
+from monitor.times import DAY, iso
+from storage import Bars, Horizon, Listing
+
+_NO_TIMES, _NO_PRICES = np.empty(0, np.int64), np.empty(0)
+
+
+class Market:
+    def __init__(self, listing: Listing, entry: Entry, timing: Timing, plan: Plan) -> None:
+        self.symbol, self.entry, self.calendar = listing.symbol, entry, entry.schedule()
+        self.watches: dict[Horizon, Watch] = {}
+        self.price = math.nan
+        self.last_day = NEVER
+        """The daily horizon's watermark."""
+        self._last_close = NEVER
+        self._listing, self._plan = listing, plan
+        self._cleaner = Cleaner(self.calendar, timing.interval)
+        self._builder = BarBuilder(self.calendar, timing)
+        if listing.state:
+            self._resume(listing.state)
+        if listing.interval != timing.interval:
+            # The bars so far are of another length, so the intraday horizon starts again after them.
+            self._builder.intraday = self._builder.intraday[:0]
+            self._listing = replace(listing, interval=timing.interval, since=self._builder.clock)
+
+    @property
+    def clock(self) -> int:
+        """How far the market's time has come."""
+        return max(self._builder.clock, self._last_close)
+
+    @property
+    def tick_clock(self) -> int:
+        """The same, leaving daily closes aside."""
+        return self._builder.clock
+
+    @property
+    def last_tick(self) -> int:
+        """The newest stamp that was not rejected, held ticks included."""
+        newest = self._cleaner.newest
+        return self._last_close if newest is None else max(newest, self._last_close)
+
+    @property
+    def ready(self) -> bool:
+        """Whether its fastest horizon has warmed up."""
+        watch = self.watches.get("intraday") or self.watches.get("daily")
+        return bool(watch and watch.ready)
+
+    @property
+    def since(self) -> int:
+        return self._listing.since
+
+    def take(self, times: Ints, prices: Floats, daily: bool, outcome: Outcome) -> None:
+        rejected: Rejected = []
+        if not _all_positive(prices):
+            valid = np.isfinite(prices) & (prices > 0)
+            rejected.append(("bad_price", times[~valid], prices[~valid]))
+            times, prices = times[valid], prices[valid]
+        if daily:
+            self._take_closes(times, prices, rejected, outcome)
+        else:
+            self._take_ticks(*self._cleaner.take(times, prices, rejected), rejected, outcome)
+        self._report(rejected, outcome)
+
+    def wait_until(self, time: int, outcome: Outcome) -> None:
+        """No tick is coming that is older than `time`: settle held ticks, and close the bars that are due."""
+        rejected: Rejected = []
+        if self._cleaner.holds and self.last_tick <= time:
+            self._take_ticks(
+                *self._cleaner.take(_NO_TIMES, _NO_PRICES, rejected, final=True), rejected, outcome
+            )
+            self._report(rejected, outcome)
+        # The clock goes no further than it must, so that a feed can still fill in what it has missed.
+        if (due := self._builder.due(time)) > self._builder.clock:
+            self._builder.clock = due
+            self._take_ticks(_NO_TIMES, _NO_PRICES, rejected, outcome)
+            outcome.touched.add(self.symbol)
+
+    def watch(self, horizon: Horizon) -> Watch:
+        if horizon not in self.watches:
+            kind = DailyWatch if horizon == "daily" else IntradayWatch
+            self.watches[horizon] = kind(self.symbol, self.entry, self._listing.interval, self._plan)
+        return self.watches[horizon]
+
+    def settle_day(self) -> None:
+        """Tell the realised volatilities if the day of the last bar is over."""
+        watch = self.watches.get("intraday")
+        if isinstance(watch, IntradayWatch) and not self._builder.has_open_day(watch.through):
+            watch.close_day()
+
+    def watermark(self, daily: bool) -> int:
+        """Ticks, or daily closes, from before this time are history."""
+        return max(NEVER, (self.last_day + 1) * DAY) if daily else self._cleaner.newest or NEVER
+
+    def listing(self) -> Listing:
+        """All that a restart needs besides the bars."""
+        state = [self.price, self.last_day, self._last_close, self._cleaner.state(), self._builder.state()]
+        old, last_tick = self._listing, self.last_tick
+        return Listing(
+            old.symbol,
+            old.calendar,
+            old.named,
+            old.interval,
+            old.since,
+            old.share,
+            None if last_tick == NEVER else last_tick,
+            msgspec.msgpack.encode(state),
+        )
+
+    def _resume(self, state: bytes) -> None:
+        self.price, self.last_day, self._last_close, cleaner, builder = msgspec.msgpack.decode(state)
+        self._cleaner.resume(cleaner)
+        self._builder.resume(builder)
+
+    def _take_ticks(self, times: Ints, prices: Floats, rejected: Rejected, outcome: Outcome) -> None:
+        intraday, daily = self._builder.take(times, prices, rejected)
+        if len(times):
+            self.price = self._cleaner.price
+        if len(intraday):
+            self._close("intraday", intraday, outcome)
+        if len(daily):
+            self._close_days(daily, outcome)
+            self.settle_day()
+
+    def _take_closes(self, times: Ints, prices: Floats, rejected: Rejected, outcome: Outcome) -> None:
+        fresh = self._close_days(daily_bars(self.calendar, times, prices), outcome)
+        if not fresh.all():
+            rejected.append(("late", times[~fresh], prices[~fresh]))
+        if fresh.any():
+            self._last_close = self.watches["daily"].through
+            self.price = self.price if self._builder.clock > self._last_close else prices[fresh].item(-1)
+            self.calendar.vouch(times.item(0))
+
+    def _close_days(self, bars: Bars, outcome: Outcome) -> np.typing.NDArray[np.bool_]:
+        newest = np.maximum.accumulate(np.append(self.last_day, bars["day"]))
+        self.last_day = newest.item(-1)
+        if (fresh := bars["day"] > newest[:-1]).any():
+            self._close("daily", bars[fresh], outcome)
+        return fresh
+
+    def _close(self, horizon: Horizon, bars: Bars, outcome: Outcome) -> None:
+        watch = self.watch(horizon)
+        if bars.item(0)[1] <= watch.through and not len(bars := bars[bars["end"] > watch.through]):
+            return  # Only a change of the hours or of the interval can bring a bar twice.
+        outcome.bars.append((watch.stream, bars))
+        outcome.events += watch.take(bars)
+
+    def _report(self, rejected: Rejected, outcome: Outcome) -> None:
+        outcome.touched.add(self.symbol)
+        for reason, times, prices in rejected:
+            outcome.refusals.append(
+                Refusal(reason, self.symbol, f"{prices[0]} at {iso(times.item(0))}", len(times))
+            )
+        if (last_tick := self.last_tick) != NEVER:
+            self.calendar.vouch(last_tick)
+
+
+@kernel
+def _all_positive(prices: Floats) -> bool:
+    valid = True
+    for price in prices:
+        valid &= 0 < price < math.inf
+    return valid

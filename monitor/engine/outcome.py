@@ -1,0 +1,26 @@
+"""What a batch of ticks has brought about."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from monitor.refusals import Refusal
+from storage import Bars, Event, Incident, Stream
+
+
+@dataclass(slots=True)
+class Outcome:
+    """Filled in by the engine, and committed as a whole."""
+
+    ticks: Counter[str] = field(default_factory=Counter)
+    """How many came, by symbol, before cleaning."""
+    refusals: list[Refusal] = field(default_factory=list)
+    touched: set[str] = field(default_factory=set)
+    """The markets whose open bars or held ticks may have changed."""
+    bars: list[tuple[Stream, Bars]] = field(default_factory=list)
+    checkpointed: dict[Stream, int] = field(default_factory=dict)
+    """The watches whose state was saved, and the end of their last bars."""
+    events: list[Event] = field(default_factory=list)
+    incidents: dict[str, Incident] = field(default_factory=dict)
+    """Those that changed, by id, as they now stand."""
+    raised: list[Incident] = field(default_factory=list)
+    """Each incident as it stood when it opened or got worse."""

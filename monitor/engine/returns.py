@@ -1,0 +1,161 @@
+"""From bars to returns, leaving out the moves that are no trading."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.state import Stateful
+from monitor.engine.calendars import Calendar
+from monitor.times import MINUTE
+from storage import Bars, Horizon
+
+TRADED, OVERNIGHT, LUNCH, UNIT, FROZEN = range(5)
+"""The kinds of move. The value of a `UNIT` is a power of ten; `FROZEN` reports a run of zero returns."""
+
+MOVE = np.dtype(
+    [
+        ("kind", "i8"),
+        ("start", "i8"),
+        ("end", "i8"),
+        ("day", "i8"),
+        ("minute", "i8"),
+        ("value", "f8"),
+        ("bars", "f8"),
+    ]
+)
+"""A log return, and the number of bars or days over which it came about."""
+
+_BELIEVABLE_ZEROS = 3  # in a row. Further ones are a stuck feed, not a calm market.
+_FROZEN_AFTER: dict[Horizon, int] = {"intraday": 12, "daily": 5}
+_UNIT_TOLERANCE = 0.2  # the market's own move, beside a power of ten
+_LONGEST_HOLIDAY = 4  # trading days without a bar. After more, a return counts as that of several days.
+
+
+@dataclass(frozen=True, slots=True)
+class Moves:
+    """Traded returns, in columns."""
+
+    records: Records
+    values: Floats
+    """As they were."""
+    scaled: Floats
+    """Over the root of the time that they took, in bars."""
+    days: Ints
+    slots: Ints
+    others: Records
+    """Every move that is not `TRADED`."""
+
+
+class Returns(Stateful):
+    def __init__(
+        self, horizon: Horizon, calendar: Calendar, interval: int, splits: Mapping[date, float]
+    ) -> None:
+        self.daily, self.calendar, self.interval = horizon == "daily", calendar, interval
+        self.frozen_after = _FROZEN_AFTER[horizon]
+        self.splits = [((day - date(1970, 1, 1)).days, ratio) for day, ratio in splits.items()]
+        self.slot_minutes = max(1, interval // MINUTE)
+        self.slots = -(-1440 // self.slot_minutes)
+        self._last = record(end="i8", day="i8", close="f8", zeros="i8", moved="i8")
+
+    @property
+    def frozen(self) -> bool:
+        return bool(self._last["zeros"][0] >= self.frozen_after)
+
+    def take(self, bars: Bars) -> Moves:
+        if self.splits:
+            bars = bars.copy()
+            for day, ratio in self.splits:
+                for field in ("open", "close"):
+                    bars[field][bars["day"] >= day] *= ratio
+        moves, others = _moves(
+            self._last, bars, self._days_taken(bars), self.daily, self.interval, self.frozen_after
+        )
+        return Moves(moves, *_columns(moves, self.slot_minutes), others)
+
+    def _days_taken(self, bars: Bars) -> Floats:
+        """For each bar, the trading days since the one before: 1, except after a hole in the data."""
+        days, before, holes = _holes(self._last, bars)
+        if holes:
+            for i in np.flatnonzero(days > 1):
+                missed = self.calendar.trading_days(before[i], before[i] + min(int(days[i]), 366))
+                days[i] = missed if missed > _LONGEST_HOLIDAY else 1
+        return days
+
+
+@kernel
+def _holes(state: Records, bars: Bars) -> tuple[Floats, Ints, bool]:
+    """The calendar days since the bar before, where they are many; that bar's day; and whether any are."""
+    days, before, holes = np.ones(len(bars)), np.empty(len(bars), np.int64), False
+    for i in range(len(bars)):
+        before[i] = bars[i - 1]["day"] if i else state[0]["day"]
+        if bars[i]["day"] - before[i] > _LONGEST_HOLIDAY and (i or state[0]["close"]):
+            days[i], holes = bars[i]["day"] - before[i], True
+    return days, before, holes
+
+
+@kernel
+def _moves(
+    state: Records, bars: Bars, days: Floats, daily: bool, interval: int, frozen_after: int
+) -> tuple[Records, Records]:
+    last: Record = state[0]
+    traded, others = np.empty(len(bars), MOVE), np.empty(4 * len(bars), MOVE)
+    n = m = 0
+    for i in range(len(bars)):
+        bar: Record = bars[i]
+        before, taken = last.close, days[i] if daily else max(1.0, (bar.end - last.end) / interval)
+        if not daily and (not before or last.end < bar.opened):  # Trading has begun anew.
+            if before:
+                gap, power = _change(before, bar.close if math.isnan(bar.open) else bar.open)
+                if power:
+                    m = _note(others, m, UNIT, bar, bar.start, power, 1.0)
+                m = _note(others, m, LUNCH if bar.day == last.day else OVERNIGHT, bar, last.end, gap, days[i])
+            before, taken = bar.open, 1.0
+        if before > 0:
+            value, power = _change(before, bar.close)
+            if power:
+                m = _note(others, m, UNIT, bar, bar.start, power, 1.0)
+            taken += max(0, last.zeros - _BELIEVABLE_ZEROS)
+            last.zeros = 0 if value else last.zeros + 1
+            if last.zeros <= _BELIEVABLE_ZEROS:
+                n = _note(traded, n, TRADED, bar, bar.start, value, taken)
+            elif last.zeros == frozen_after:
+                m = _note(others, m, FROZEN, bar, last.moved, 0.0, frozen_after)
+        if not last.zeros:
+            last.moved = bar.end
+        last.end, last.day, last.close = bar.end, bar.day, bar.close
+    return traded[:n], others[:m]
+
+
+@kernel
+def _change(before: float, after: float) -> tuple[float, float]:
+    """The log return, less any power of ten that explains nearly all of it; and that power."""
+    ratio = after / before
+    value = math.log(ratio) if 1e-300 < ratio < 1e300 else math.log(after) - math.log(before)
+    power = float(round(value / math.log(10)))
+    rest = value - power * math.log(10)
+    return (
+        (rest if abs(rest) > 1e-12 else 0.0, power) if power and abs(rest) < _UNIT_TOLERANCE else (value, 0.0)
+    )
+
+
+@kernel
+def _note(moves: Records, count: int, kind: int, bar: Record, start: int, value: float, bars: float) -> int:
+    move: Record = moves[count]
+    move.kind, move.start, move.end, move.day, move.minute = kind, start, bar.end, bar.day, bar.minute
+    move.value, move.bars = value, bars
+    return count + 1
+
+
+@kernel
+def _columns(moves: Records, slot_minutes: int) -> tuple[Floats, Floats, Ints, Ints]:
+    values, scaled = np.empty(len(moves)), np.empty(len(moves))
+    days, slots = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64)
+    for i in range(len(moves)):
+        move: Record = moves[i]
+        values[i], scaled[i] = move.value, move.value / math.sqrt(move.bars)
+        days[i], slots[i] = move.day, move.minute // slot_minutes
+    return values, scaled, days, slots

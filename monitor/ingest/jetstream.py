@@ -1,0 +1,130 @@
+"""Reading ticks from a JetStream stream, from the sequence number that the database has."""
+
+import asyncio
+import itertools
+import re
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+
+import msgspec
+import nats
+from nats.aio.client import Client
+from nats.aio.msg import Msg
+from nats.js import api
+
+from monitor.ingest.source import BATCH_BYTES, BATCH_MESSAGES, IDLE, QUIET, Batch, BrokerError
+from monitor.settings import Source
+
+STREAM = "SHOCKWATCH"
+SUBJECTS = "ticks.>"
+_PATIENCE = 3.0
+_PURGE_EVERY = 10.0
+# nats-server writes a topic's "/" as ".", its "." as "//", and pads an empty level with "/".
+_ESCAPES = {"//": ".", "/.": "/", "/": "", ".": "/"}
+
+
+def topic(subject: str) -> str:
+    """The MQTT topic that a subject came from."""
+    if "/" not in subject:
+        return subject.replace(".", "/")
+    return re.sub(r"//|/\.|/$|\.", lambda match: _ESCAPES[match[0]], subject)
+
+
+@asynccontextmanager
+async def connection(source: Source, servers: list[str]) -> AsyncIterator[Client]:
+    """A connection whose failures, and those of the block, are `BrokerError`s."""
+
+    async def keep_quiet(_: Exception) -> None:
+        """The caller learns of a failure from its next request."""
+
+    client, (user, password) = Client(), source.credentials
+    try:
+        await client.connect(
+            servers, user=user, password=password, allow_reconnect=False, error_cb=keep_quiet
+        )
+        yield client
+    except (nats.errors.Error, OSError) as error:
+        raise BrokerError(f"JetStream failed: {str(error) or 'no answer'}") from error
+    finally:
+        with suppress(nats.errors.Error, OSError):
+            await client.close()
+
+
+class StreamReceiver:
+    """The stream keeps no account of what was read: its consumer is a throwaway that starts where told."""
+
+    def __init__(self, client: Client, subjects: str, name: str, origin: str, sequence: int) -> None:
+        self._client, self._stream = client, client.jetstream(timeout=_PATIENCE)
+        self._subjects, self._name, self._origin, self._sequence = subjects, name, origin, sequence
+        self._inbox, self._requests = client.new_inbox(), itertools.count()
+        self._consumer = self._request = self._status = ""
+        self._arrived: list[Msg] = []
+        self._wanted = self._delivered = 0
+        self._answered = asyncio.Event()
+        self._purged_at, self._purged = time.monotonic(), 0
+
+    @classmethod
+    async def open(cls, client: Client, subjects: str, positions: Mapping[str, bytes]) -> "StreamReceiver":
+        name, origin = f"jetstream/{subjects}", str((await client.jetstream().stream_info(STREAM)).created)
+        stored_origin, sequence = msgspec.json.decode(positions.get(name, b'["", 0]'))
+        # A stream that was made anew counts from 1 again.
+        receiver = cls(client, subjects, name, origin, sequence if stored_origin == origin else 0)
+        await receiver._attach()
+        return receiver
+
+    async def receive(self) -> Batch:
+        await self._pull(batch=1, expires=int(QUIET * 1e9))
+        if not self._arrived:
+            return Batch([], {}, 0)
+        await asyncio.sleep(IDLE)
+        await self._pull(batch=BATCH_MESSAGES, max_bytes=BATCH_BYTES, no_wait=True)
+        arrived, self._arrived = self._arrived, []
+        self._delivered += len(arrived)
+        last = arrived[-1].metadata
+        if last.sequence.consumer != self._delivered:
+            raise BrokerError("JetStream lost a message on its way here")
+        self._sequence = last.sequence.stream
+        position = {self._name: msgspec.json.encode([self._origin, self._sequence])}
+        return Batch(
+            [(topic(message.subject), message.data) for message in arrived], position, last.num_pending
+        )
+
+    async def acknowledge(self) -> None:
+        if self._sequence > self._purged and time.monotonic() > self._purged_at + _PURGE_EVERY:
+            await self._stream.purge_stream(STREAM, seq=self._sequence + 1, subject=self._subjects)
+            self._purged_at, self._purged = time.monotonic(), self._sequence
+
+    async def _attach(self) -> None:
+        await self._client.subscribe(f"{self._inbox}.*", cb=self._deliver, pending_bytes_limit=2**28)
+        config = api.ConsumerConfig(
+            deliver_policy=api.DeliverPolicy.BY_START_SEQUENCE,
+            opt_start_seq=self._sequence + 1,
+            filter_subject=self._subjects,
+            ack_policy=api.AckPolicy.NONE,
+            mem_storage=True,
+            num_replicas=1,
+            inactive_threshold=120,
+        )
+        self._consumer = (await self._stream.add_consumer(STREAM, config)).name
+
+    async def _pull(self, **request: int) -> None:
+        """Wait until the server has sent the whole batch, or has said that no more is coming."""
+        self._request, self._wanted = (
+            f"{self._inbox}.{next(self._requests)}",
+            len(self._arrived) + request["batch"],
+        )
+        self._answered.clear()
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM}.{self._consumer}"
+        await self._client.publish(subject, msgspec.json.encode(request), reply=self._request)
+        async with asyncio.timeout(QUIET + _PATIENCE):
+            await self._answered.wait()
+        if self._status == "503":
+            raise BrokerError("JetStream has dropped the consumer")
+
+    async def _deliver(self, message: Msg) -> None:
+        if message.reply:
+            self._arrived.append(message)
+        if message.subject == self._request or len(self._arrived) == self._wanted:
+            self._status = "" if message.reply else (message.headers or {}).get("Status", "")
+            self._answered.set()

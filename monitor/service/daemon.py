@@ -1,0 +1,66 @@
+"""Starting the daemon's parts, and stopping them on a signal."""
+
+import asyncio
+import functools
+import logging
+import signal
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from monitor.engine.engine import Engine
+from monitor.engine.rehearsal import rehearse
+from monitor.errors import UserError
+from monitor.ingest import mqtt
+from monitor.ingest.broker import EmbeddedBroker
+from monitor.outputs.http import serving
+from monitor.recording.upkeep import Upkeep
+from monitor.service.intake import Intake, Subscribe
+from monitor.service.status import Status
+from monitor.service.surveyor import keep_surveying
+from monitor.settings import Settings
+from storage import StorageError, sqlite_path
+
+log = logging.getLogger(__name__)
+
+Companion = Callable[[Status], Coroutine[Any, Any, None]]
+"""A task that runs for as long as the daemon does."""
+
+
+def run(settings: Settings, companions: Sequence[Companion] = (), *, simulated: bool = False) -> None:
+    """Run until SIGTERM or SIGINT."""
+    try:
+        with suppress(asyncio.CancelledError):
+            asyncio.run(_serve(Status(settings, simulated), companions))
+    except* (UserError, StorageError) as failed:
+        raise UserError(str(failed.exceptions[0])) from None
+    log.info("stopped")
+
+
+async def _serve(status: Status, companions: Sequence[Companion]) -> None:
+    settings, main = status.settings, asyncio.current_task()
+    assert main
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, lambda: main.cancelling() or main.cancel())
+    engine = Engine(settings)
+    async with AsyncExitStack() as stack:
+        stack.callback(lambda: status.database and status.database.close())
+        await stack.enter_async_context(serving(status))
+        subscribe = await _source(settings, stack)
+        await asyncio.to_thread(rehearse, engine.plan)
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(Intake(status, subscribe, [Upkeep(settings.retention)]).run())
+            for companion in (keep_surveying, *companions):
+                tasks.create_task(companion(status))
+
+
+async def _source(settings: Settings, stack: AsyncExitStack) -> Subscribe:
+    source = settings.source
+    if source.kind == "mqtt":
+        return functools.partial(mqtt.subscription, source)
+    beside = sqlite_path(settings.database.url) or Path("shockwatch")
+    directory = source.directory or beside.with_name(f"{beside.stem}-broker")
+    broker = await stack.enter_async_context(EmbeddedBroker(source, directory, settings.limits.payload_bytes))
+    log.info("taking ticks at %s:%d", source.host, source.port)
+    return broker.subscription

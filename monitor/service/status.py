@@ -1,0 +1,152 @@
+"""What the daemon knows right now, for the metrics, the page and the notifications to read."""
+
+import asyncio
+import functools
+from collections import Counter
+from collections.abc import Mapping
+from typing import Literal
+
+from monitor.contagion import Survey
+from monitor.engine.bars import NEVER
+from monitor.engine.incidents import Topic, topic
+from monitor.engine.market import Market
+from monitor.engine.outcome import Outcome
+from monitor.engine.pair import Pair
+from monitor.recording.recorder import Recorder
+from monitor.settings import Settings
+from monitor.times import MINUTE, micros, now
+from storage import Database, EventLabels, Incident, Stream
+
+State = Literal["alert", "stale", "warming_up", "open", "shut"]
+
+_SHOWN_FOR = MINUTE  # A backlog can open and resolve an incident at once, and a scrape must still see it.
+
+
+class Status:
+    """Written on the event loop, after each commit. The markets and pairs are the engine's own: read only."""
+
+    def __init__(self, settings: Settings, simulated: bool = False) -> None:
+        self.settings, self.simulated = settings, simulated
+        self.database: Database | None = None
+        self.survey: Survey | None = None
+        self.markets: dict[str, Market] = {}
+        self.pairs: dict[Stream, Pair] = {}
+        self.dropped: set[str] = set()
+        """Stored markets that the settings no longer name."""
+        self.last_tick: dict[str, int] = {}
+        self.heard: dict[str, int] = {}
+        """When each symbol's latest ticks were committed."""
+        self.ticks: Counter[str] = Counter()
+        self.rejected: Counter[str] = Counter()
+        self.events: Counter[EventLabels] = Counter()
+        """All that are stored, so that a restart changes no count."""
+        self.failures: Counter[str] = Counter()
+        """Of the broker, of the database, and of the other tasks by name."""
+        self.subscribed = self.writable = False
+        self.messages = self.commits = self.backlog = 0
+        self.commit_seconds = 0.0
+        self.started = now()
+        self._incidents: dict[Topic, Incident] = {}
+        self._raised: dict[str, tuple[Incident, int]] = {}
+        self._news = asyncio.Event()
+        self.revision = 0
+        """Rises with each commit that holds events."""
+
+    @property
+    def ready(self) -> bool:
+        return self.subscribed and self.writable
+
+    def now(self) -> int:
+        """The wall clock; in the demo, the simulation's."""
+        return max(self.last_tick.values(), default=self.started) if self.simulated else now()
+
+    def adopt(self, recorder: Recorder, event_counts: Mapping[EventLabels, int]) -> None:
+        """Start from a recorder that has just resumed."""
+        self.events, self.dropped = Counter(event_counts), set(recorder.dropped)
+        self._incidents = dict(recorder.engine.incidents.latest)
+        self.update(recorder, Outcome(touched=set(recorder.engine.markets)))
+        self._announce()
+
+    def update(self, recorder: Recorder, outcome: Outcome) -> None:
+        """Take in a commit."""
+        for symbol in outcome.touched:
+            market = self.markets[symbol] = recorder.engine.markets[symbol]
+            if (last_tick := market.last_tick) != NEVER:
+                self.last_tick[symbol] = last_tick
+        self.pairs = dict(recorder.pairs.running)
+        self.dropped -= outcome.touched
+        self.heard |= dict.fromkeys(outcome.ticks, self.now())
+        self.ticks.update(outcome.ticks)
+        for refusal in outcome.refusals:
+            self.rejected[refusal.reason] += refusal.count
+        if outcome.events:
+            self.events.update((e.symbol, e.kind, e.detector, e.horizon, e.severity) for e in outcome.events)
+            self._incidents |= {topic(i): recorder.engine.incidents.latest[topic(i)] for i in outcome.events}
+            time = now()
+            self._raised = {i: shown for i, shown in self._raised.items() if shown[1] + _SHOWN_FOR > time}
+            self._raised |= {
+                i.id: (i, time) for i in outcome.raised if i.severity != "info" and not self.simulated
+            }
+            self._announce()
+
+    def count_commit(self, messages: int, backlog: int, seconds: float) -> None:
+        self.backlog = backlog
+        if messages:
+            self.messages += messages
+            self.commits += 1
+            self.commit_seconds += seconds
+
+    async def news(self, revision: int) -> int:
+        """Wait until there are events that were not there at that revision, and give the new one."""
+        while self.revision == revision:
+            await self._news.wait()
+        return self.revision
+
+    def active_incidents(self) -> list[Incident]:
+        """Those that are not resolved, and young enough to page someone."""
+        time, max_age = now(), self.settings.alerts.max_age
+        oldest = NEVER if max_age is None else time - micros(max_age)
+        active = {
+            incident.id: incident for incident, at in list(self._raised.values()) if at + _SHOWN_FOR > time
+        }
+        for incident in list(self._incidents.values()):
+            clocks = [
+                self.markets[leg].clock for leg in (incident.symbol, incident.other) if leg in self.markets
+            ]
+            if clocks and max(clocks) <= incident.until:
+                active[incident.id] = incident
+        return [
+            i for i in active.values() if i.raised_at >= oldest and not self.dropped & {i.symbol, i.other}
+        ]
+
+    def symbols(self) -> list[str]:
+        """The markets that the settings name, ticks or none, and then all others that are running."""
+        return list(dict.fromkeys([*self.settings.named, *list(self.markets)]))
+
+    def _is_stale(self, symbol: str, opened: int | None, time: int) -> bool:
+        """Whether a market that has been open since `opened` has sent nothing for too long."""
+        heard = self.heard.get(symbol, NEVER if self.simulated else self.started)
+        return opened is not None and time - max(heard, opened) > micros(self.settings.alerts.stale_after)
+
+    def conditions(self) -> dict[str, set[State]]:
+        """All that holds of each market. It is either open or shut."""
+        time, conditions = self.now(), {}
+        opened = functools.cache(lambda calendar: calendar.opened(time))
+        alerted = {i.symbol for i in self.active_incidents() if i.severity != "info" and not i.other}
+        for symbol in self.symbols():
+            market = self.markets.get(symbol)
+            since = opened(market.calendar if market else self.settings.market(symbol).schedule())
+            holds: dict[State, bool] = {
+                "alert": symbol in alerted,
+                "stale": self._is_stale(symbol, since, time),
+                "warming_up": not (market and market.ready),
+                "open": since is not None,
+                "shut": since is None,
+            }
+            conditions[symbol] = {state for state, held in holds.items() if held}
+        return conditions
+
+    def _announce(self) -> None:
+        self.revision += 1
+        self._news.set()
+        self._news = asyncio.Event()
