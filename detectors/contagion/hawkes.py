@@ -5,6 +5,7 @@ mix of exponentials with fixed time scales, and the fit weighs them for each pai
 concave: it has one maximum, wherever the search starts.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -56,30 +57,11 @@ class Hawkes:
         pending = np.array([np.exp((times - now) / self.scales[:, None]).sum(axis=1) for times in past]).T
         seen = [len(times) / (now - times.min(initial=now) + PRIOR_DAYS) for times in past]
         rates = np.maximum(seen, self.baseline)
-        spontaneous, passed_on = self.hazards(horizon)
+        spontaneous, passed_on = _hazards(self, horizon)
         contributions = np.einsum("ks,kst->st", pending, passed_on)
         average = np.einsum("k,s,kst->t", self.scales, rates, passed_on)
         chance, usual = (-np.expm1(-spontaneous - added) for added in (contributions.sum(axis=0), average))
         return Outlook(chance, usual, contributions)
-
-    def hazards(self, horizon: float) -> tuple[Floats, Floats]:
-        """Each target's hazard over `horizon` with no past, and `[scale, source, target]` for a shock now.
-
-        A shock reaches the target if it is the target's own, or if one that it brings on in the time left
-        does. This integrates that recursion over the time left, by the midpoint rule.
-        """
-        markets, step = len(self.baseline), horizon / _STEPS
-        fade = np.exp(-step / 2 / self.scales)[:, None, None]
-
-        def reaches(delayed: Floats) -> Floats:
-            return np.maximum(-np.expm1(-(self.excitation @ delayed).sum(axis=0)), np.eye(markets))
-
-        spontaneous, delayed = np.zeros(markets), np.zeros_like(self.excitation)
-        for _ in range(_STEPS):
-            midway = reaches(fade * delayed + (1 - fade) * reaches(delayed))
-            delayed = fade**2 * delayed + (1 - fade**2) * midway
-            spontaneous += step * self.baseline @ midway
-        return spontaneous, self.excitation @ delayed
 
     def simulate(self, span: float, rng: np.random.Generator) -> list[Floats]:
         """A history on `[0, span)`, drawn one generation of shocks at a time."""
@@ -149,6 +131,27 @@ def fit_hawkes(
         )
         baseline[target], excitation[:, sources, target] = weights[0], weights[1:].reshape(layers, -1)
     return Hawkes(baseline, excitation, delays)
+
+
+@functools.lru_cache(maxsize=4)
+def _hazards(model: Hawkes, horizon: float) -> tuple[Floats, Floats]:
+    """Each target's hazard over `horizon` with no past, and `[scale, source, target]` for a shock now.
+
+    A shock reaches the target if it is the target's own, or if one that it brings on in the time left
+    does. This integrates that recursion over the time left, by the midpoint rule.
+    """
+    markets, step = len(model.baseline), horizon / _STEPS
+    fade = np.exp(-step / 2 / model.scales)[:, None, None]
+
+    def reaches(delayed: Floats) -> Floats:
+        return np.maximum(-np.expm1(-(model.excitation @ delayed).sum(axis=0)), np.eye(markets))
+
+    spontaneous, delayed = np.zeros(markets), np.zeros_like(model.excitation)
+    for _ in range(_STEPS):
+        midway = reaches(fade * delayed + (1 - fade) * reaches(delayed))
+        delayed = fade**2 * delayed + (1 - fade**2) * midway
+        spontaneous += step * model.baseline @ midway
+    return spontaneous, model.excitation @ delayed
 
 
 def _maximise(rates: Floats, exposure: Floats, prior: Floats, guess: Floats | None) -> Floats:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from detectors.arrays import Floats
 from detectors.contagion.intensity import Intensity
@@ -21,7 +23,7 @@ ASYMMETRY = 2.0
 """The deviations by which a lead's pairs must outnumber those at the same lag the other way."""
 
 PROMINENCE = 0.75
-"""The share of a pair's highest score that a peak at lag 0 needs for `together`."""
+"""The share of a pair's highest score that a peak needs, not to pass for a stray part of the highest."""
 
 _TRACE = 1e-3
 
@@ -71,7 +73,8 @@ def find_links(
         )
         maxima = np.maximum(maxima, by_chance)
     chance = _Chance(np.sort(maxima), families)
-    return [_link(*pair, found, excesses[pair[::-1]], chance) for pair, found in excesses.items()]
+    intraday = any(len(timeline.opens) < len(timeline.bars) for timeline in timelines.values())
+    return [_link(*pair, found, excesses[pair[::-1]], chance, intraday) for pair, found in excesses.items()]
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,7 +124,9 @@ class _Peak:
         return abs(self.lag) <= (SAME_TIME if self.asymmetry >= ASYMMETRY else max(self.reach, SAME_TIME))
 
 
-def _link(source: str, target: str, forward: Excess, backward: Excess, chance: _Chance) -> Link:
+def _link(
+    source: str, target: str, forward: Excess, backward: Excess, chance: _Chance, intraday: bool
+) -> Link:
     ahead, behind = _peaks(forward, backward, chance.critical), _peaks(backward, forward, chance.critical)
     # Dating error spreads a lead out as far as lag 0, so a peak there must hold its own beside the highest.
     least = PROMINENCE * max((peak.score for peak in ahead + behind), default=0.0)
@@ -129,25 +134,31 @@ def _link(source: str, target: str, forward: Excess, backward: Excess, chance: _
     # Markets that change together have an excess on both sides anyway, so the asymmetry alone must then
     # bear the whole burden of proof.
     burden = max(chance.critical, ASYMMETRY) if together else ASYMMETRY
-    lead, reverse = _lead(ahead, burden), _lead(behind, burden)
+    # A change at the open that is dated a few bars early falls on the day before, and echoes hours away.
+    echo = least if intraday else 0.0
+    lead, reverse = (_lead([peak for peak in way if peak.score >= echo], burden) for way in (ahead, behind))
     # Changes at regular intervals show each market leading the other. The shorter lag is the plain reading.
     if lead and reverse and reverse.lag <= lead.lag:
         lead = None
-    row, column = np.unravel_index(forward.score[:, MARGIN:].argmax(), forward.score[:, MARGIN:].shape)
-    peak = lead or _Peak.at(forward, backward, int(row), int(column) + MARGIN)
+    # The slope of a peak that lies the other way is no evidence for this direction.
+    scores = forward.score[:, MARGIN:] * (together | _summits(forward))
+    row, lag = divmod(int(scores.argmax()), scores.shape[1])
+    peak = lead or _Peak.at(forward, backward, row, lag + MARGIN)
     p_value, intensity = chance.p_value(peak.score), forward.intensity
     lag = int(np.clip(peak.lag, 0, intensity.lags[-1]))
     return Link(source, target, lag, peak.ratio, p_value, bool(lead), together, intensity)
 
 
 def _peaks(forward: Excess, backward: Excess, critical: float) -> list[_Peak]:
-    """The significant windows from lag 0 on, apart from those on the slope of a higher one."""
-    scores, peaks = forward.score[:, MARGIN:], []
-    for row, lag in np.argwhere(scores > critical).tolist():
-        column, reach = lag + MARGIN, max(REACHES[row], SAME_TIME + 1)
-        if scores[row, lag] == forward.score[row, column - reach : column + reach + 1].max():
-            peaks.append(_Peak.at(forward, backward, row, column))
-    return peaks
+    windows = np.argwhere(_summits(forward) & (forward.score[:, MARGIN:] > critical)).tolist()
+    return [_Peak.at(forward, backward, row, lag + MARGIN) for row, lag in windows]
+
+
+def _summits(found: Excess) -> NDArray[np.bool_]:
+    """Which windows, from lag 0 on, are not on the slope of a higher one of their size."""
+    sizes = [2 * max(reach, SAME_TIME + 1) + 1 for reach in REACHES]
+    highest = [maximum_filter1d(scores, size) for scores, size in zip(found.score, sizes, strict=True)]
+    return np.asarray(found.score == highest)[:, MARGIN:]
 
 
 def _lead(peaks: list[_Peak], burden: float) -> _Peak | None:

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from detectors.arrays import Ints
+from detectors.arrays import Floats, Ints
+from detectors.contagion.dating import redate
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,12 +31,14 @@ class Timeline:
         rising: ArrayLike = True,
         days: ArrayLike | None = None,
         merge: int = 7,
+        returns: Floats | None = None,
     ) -> Self:
         """From the whole-number times of the bars and of the changes that any detectors dated.
 
         `days` labels each bar with its trading day; without it, each bar is a day. One step raises several
         detectors, which date it differently. So changes in one direction within `merge` bars of the first
-        of them are one incident, at their median.
+        of them are one incident, at their median. Give each bar's return as `returns`, and the changes are
+        first dated again with hindsight, which finds links between much smaller steps.
 
         >>> Timeline.of(bars=range(100), times=[20, 21, 25, 60]).changes
         array([21, 60])
@@ -46,10 +49,17 @@ class Timeline:
             raise ValueError("the bars' times must be ascending, with no time twice")
         if days.shape != bars.shape:
             raise ValueError(f"there are {len(bars)} bars but {len(days)} labels of days")
+        if returns is not None and (returns.shape != bars.shape or not np.isfinite(returns).all()):
+            raise ValueError(f"there must be one finite return for each of the {len(bars)} bars")
         positions = np.searchsorted(bars, times)
         watched = (positions < len(bars)) & (np.searchsorted(bars, times, side="right") > 0)
-        rising = np.broadcast_to(np.asarray(rising, np.bool_), times.shape)
-        falls, rises = (_incidents(positions[watched & (rising == way)], merge) for way in (False, True))
+        positions, ways = (
+            positions[watched],
+            np.broadcast_to(np.asarray(rising, np.bool_), times.shape)[watched],
+        )
+        if returns is not None:
+            positions = redate(returns, positions, ways)
+        falls, rises = (_incidents(positions[ways == way], merge) for way in (False, True))
         changes = np.concatenate([falls, rises])
         order = np.argsort(changes, kind="stable")
         opens = np.sort(np.unique(days, return_index=True)[1])

@@ -1,0 +1,102 @@
+"""Each market's chance of a shock in the next trading days."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors.arrays import Floats
+from detectors.contagion import Hawkes, fit_hawkes
+from monitor.contagion.coverage import changes, covered, rising
+from monitor.settings import Settings
+from monitor.times import DAY
+from storage import HORIZONS, Event, Store
+
+RAISED = 2.0
+"""Risk is raised when the chance within five days is this many times its usual level."""
+
+_MEMORY = 40 * 365 * DAY
+_NEGLIGIBLE = 0.001
+
+
+@dataclass(frozen=True, slots=True)
+class Risk:
+    """A market's chance of a shock within the next 1 and 5 trading days, and the usual chances."""
+
+    symbol: str
+    day: float
+    week: float
+    usual_day: float
+    usual_week: float
+    contributor: str | None
+    """The market whose recent shocks add most to `week`: perhaps this one, or none if all is quiet."""
+
+    @property
+    def raised(self) -> bool:
+        return self.week >= RAISED * self.usual_week
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    """The risks as of the newest stored bar. `Forecast()` is that of an empty database."""
+
+    risks: tuple[Risk, ...] = ()
+    model: Hawkes | None = field(default=None, repr=False)
+
+
+def forecast(store: Store, settings: Settings, previous: Forecast | None = None) -> Forecast:
+    """Refit the model and give the risks. This reads few bars and tests no link, so it is quick."""
+    spans = {listing.symbol: _span(store, listing.symbol) for listing in covered(store, settings)}
+    spans = {symbol: span for symbol, span in spans.items() if span}
+    if not spans:
+        return Forecast()
+    symbols, now = list(spans), max(max(span) for span in spans.values())
+    since = now - _MEMORY
+    history = [shock_times(_events(store, symbol, since)) for symbol in symbols]
+    watched = trading_time([(max(min(span), since), max(*span, since)) for span in spans.values()])
+    start = previous.model if previous and [risk.symbol for risk in previous.risks] == symbols else None
+    model = fit_hawkes(history, watched, start=start)
+    day, week = (model.outlook(history, float(trading_time(now)), horizon) for horizon in (1, 5))
+    figures = np.column_stack([day.chance, week.chance, day.usual, week.usual]).tolist()
+    contributors = [symbols[c.argmax()] if c.max() > _NEGLIGIBLE else None for c in week.contributions.T]
+    risks = (
+        Risk(name, *row, source) for name, row, source in zip(symbols, figures, contributors, strict=True)
+    )
+    return Forecast(tuple(risks), model)
+
+
+def shock_times(events: Iterable[Event]) -> Floats:
+    """When each of one market's shocks became known, in trading time.
+
+    A shock is a daily jump or rise in volatility, or a critical intraday one. An event that dates its change
+    before the last shock was known is only a slower detector's news of that shock.
+    """
+    known: list[int] = []
+    for event in sorted(events, key=attrgetter("detected_at")):
+        grave = event.horizon == "daily" or event.severity == "critical"
+        if grave and rising(event) and (not known or event.changed_at >= known[-1]):
+            known.append(event.detected_at)
+    return np.unique(trading_time(known))
+
+
+def trading_time(stamps: ArrayLike) -> Floats:
+    """Weekdays since Monday, 5 January 1970, UTC. The clock stands still over the weekend."""
+    weeks, rest = np.divmod(np.asarray(stamps, np.int64) - 4 * DAY, 7 * DAY)
+    return np.asarray(5 * weeks + np.minimum(rest / DAY, 5))
+
+
+def _events(store: Store, symbol: str, since: int) -> list[Event]:
+    critical = store.events(
+        symbols=[symbol], kinds=("change", "jump"), severities=["critical"], horizon="intraday", since=since
+    )
+    return [*changes(store, symbol, "daily", since), *critical]
+
+
+def _span(store: Store, symbol: str) -> list[int]:
+    """The ends of the market's oldest and newest bars, at each horizon that has any."""
+    edges = [
+        (store.bars(symbol, horizon, limit=1), store.last_bars(symbol, horizon, 1)) for horizon in HORIZONS
+    ]
+    return [int(end) for pair in edges for bars in pair for end in bars["end"]]
