@@ -36,9 +36,8 @@ def main() -> None:
     for name in names:
         started = time.process_time()
         budgets = write_table(catalogue()[name]).budgets
-        print(
-            f"{name}: budgets {budgets[0]:,.0f} to {budgets[-1]:,.0f} in {time.process_time() - started:.0f} s"
-        )
+        seconds = time.process_time() - started
+        print(f"{name}: budgets {budgets[0]:,.0f} to {budgets[-1]:,.0f} in {seconds:.0f} s")
 
 
 if __name__ == "__main__":

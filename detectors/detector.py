@@ -43,6 +43,8 @@ class Detector(Stateful, ABC):
     """The power of the threshold that is linear in log budget: 1 for a log likelihood, 2 for a z-score."""
 
     def __init__(self, threshold: float) -> None:
+        if not threshold > 0:
+            raise ValueError(f"threshold must be above 0, not {threshold}")
         self.threshold = threshold
         self._seen = 0
         self._level = 0.0
@@ -73,6 +75,8 @@ class Detector(Stateful, ABC):
             return [], np.empty(0)
         if values.shape[1:] != ((2,) if self.kind == "comovement" else ()):
             raise ValueError(f"{self.name} cannot take an array of shape {values.shape}")
+        if not values.flags.writeable:  # as pandas gives them; numba would compile every kernel again
+            values = values.copy()
         if not _all_finite(values):
             raise ValueError(f"{self.name} was given a value that is NaN or infinite")
         statistics, ages, *moving = self._scan(values)

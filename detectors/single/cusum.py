@@ -1,26 +1,60 @@
 """A bank of CUSUMs for a step in volatility."""
 
+import math
+
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from detectors.arrays import Floats, Ints, Record, Records, kernel, record
 from detectors.detector import Detector
+from detectors.single.regime import regime, rescale, suspect, weigh
 from detectors.thresholds import threshold_for
-from detectors.volatility.scores import HISTORY, Scores, Scoring, score
+from detectors.volatility.scores import HISTORY, Scores, Scoring, frozen, rank
 
-_STEPS = np.array([0.55, 1.6, 2.5])
+_STEPS = (0.5, 1.5, 2.25)
+_DEGREES = 7
 _WARM_UP = 100
+_LARGEST_SCORE, _ROWS = 4.0, 1024
+
+
+def _likelihood_ratios() -> Floats:
+    """For each size of score and each step, their likelihood ratio if returns follow Student's t.
+
+    That law only decides how much a rank counts. False alarms are the same under any other.
+    """
+    sizes = stdtrit(_DEGREES, ndtr((np.arange(_ROWS) + 0.5) * _LARGEST_SCORE / _ROWS))[:, None]
+    steps = np.array(_STEPS)
+    ratios: Floats = ((_DEGREES + sizes**2) / (_DEGREES + (sizes / steps) ** 2)) ** ((_DEGREES + 1) / 2)
+    return ratios / steps
+
+
+_RATIOS = _likelihood_ratios()
 
 
 class Cusum(Detector):
-    """Page's test for each of a few steps in volatility, on scores."""
+    """The quickest to see volatility step: tests for a halving and for rises of 1.5 and 2.25 times at once.
+
+    Each return adds the likelihood ratio of its rank among the last 1,024. Page's CUSUM takes the best start
+    for a step, and dates the change. The statistic is the log of 1 plus the sum over all starts and steps,
+    as Shiryaev and Roberts have it, which is a little quicker at the same budget. `regime` says how one step
+    comes to raise one alarm. With `scores="raw"`, returns are only divided by their root mean square.
+
+    >>> returns = np.random.default_rng(0).normal(size=900) * np.repeat([1, 3], [500, 400])
+    >>> [round(change.index, -1) for change in Cusum(budget=10_000).update(returns)]
+    [510]
+
+    Page, "Continuous Inspection Schemes". Roberts, "A Comparison of Some Control Chart Procedures".
+    """
 
     name = "cusum"
+    simulation_size = 40_000_000
 
     def __init__(
         self, budget: float = 500, *, threshold: float | None = None, scores: Scoring = "rank"
     ) -> None:
         self._scores = Scores(scores)
-        self._bank = record(sums=("f8", len(_STEPS)), ages=("i8", len(_STEPS)))
+        self._regime = regime()
+        self._bank = record(summed=("f8", len(_STEPS)), best=("f8", len(_STEPS)), ages=("i8", len(_STEPS)))
         super().__init__(threshold or threshold_for(Cusum, budget, scores=scores))
 
     @property
@@ -28,22 +62,59 @@ class Cusum(Detector):
         return self._scores.count >= _WARM_UP
 
     def _scan(self, values: Floats) -> tuple[Floats, Ints]:
-        return _scan(self._bank, self._scores.state, values, self.threshold)
+        return _scan(self._bank, self._regime, self._scores.state, values, self.threshold)
 
 
 @kernel
-def _scan(banks: Records, ranks: Records, values: Floats, threshold: float) -> tuple[Floats, Ints]:
-    bank: Record = banks[0]
+def _scan(
+    bank: Records, regime: Records, ranks: Records, values: Floats, threshold: float
+) -> tuple[Floats, Ints]:
     statistics, ages = np.zeros(len(values)), np.zeros(len(values), np.int64)
     for i, value in enumerate(values):
-        z = score(ranks[0], value)
-        if np.isnan(z) or ranks[0].count < _WARM_UP:
+        if frozen(ranks[0], value):
             continue
-        for k, step in enumerate(_STEPS):
-            bank.ages[k] = bank.ages[k] + 1 if bank.sums[k] else 1
-            bank.sums[k] = max(0.0, bank.sums[k] + z * z * (1 - step**-2) / 2 - np.log(step))
-        statistics[i] = np.max(bank.sums)
+        score = _standard_score(ranks[0], rescale(regime[0], value))
+        if ranks[0].count < _WARM_UP:
+            continue
+        weigh(regime[0], score)
+        statistics[i] = _accumulate(bank[0], score)
         if statistics[i] > threshold:
-            ages[i] = min(bank.ages[np.argmax(bank.sums)], HISTORY)
-            bank.sums[:] = 0.0
+            ages[i] = _reset(bank[0])
+            suspect(regime[0], ranks[0], ages[i])
     return statistics, ages
+
+
+@kernel
+def _standard_score(ranks: Record, value: float) -> float:
+    if not ranks.raw:
+        return rank(ranks, value)
+    known, squares = min(ranks.count, HISTORY), 0.0
+    for i in range(known):
+        squares += (1.0 * ranks.history[i]) ** 2
+    if not squares:
+        return 1.0 if rank(ranks, value) else 0.0
+    # Capped, or after one huge return all others would look like calm.
+    deviation = math.sqrt(squares / known)
+    return rank(ranks, min(abs(value), _LARGEST_SCORE * deviation)) / deviation
+
+
+@kernel
+def _accumulate(bank: Record, score: float) -> float:
+    row, total = min(int(abs(score) / _LARGEST_SCORE * _ROWS), _ROWS - 1), 0.0
+    for k in range(len(_STEPS)):
+        bank.ages[k] = bank.ages[k] + 1 if bank.best[k] > 1 else 1
+        bank.best[k] = max(bank.best[k], 1.0) * _RATIOS[row, k]
+        bank.summed[k] = (bank.summed[k] + 1) * _RATIOS[row, k]
+        total += bank.summed[k]
+    return math.log1p(total)
+
+
+@kernel
+def _reset(bank: Record) -> int:
+    """Empty the bank, and give the age of its likeliest change."""
+    best, age = 0.0, 1
+    for k in range(len(_STEPS)):
+        if bank.best[k] > best:
+            best, age = bank.best[k], bank.ages[k]
+        bank.best[k] = bank.summed[k] = 0.0
+    return min(age, HISTORY)

@@ -8,7 +8,7 @@ from detectors.arrays import Floats, Ints, Record, Records, kernel, record
 from detectors.detector import Detector
 from detectors.single.likelihood import best_age, cost
 from detectors.thresholds import threshold_for
-from detectors.volatility.scores import HISTORY, Scores, Scoring, frozen, rank
+from detectors.volatility.scores import HISTORY, Scores, Scoring, frozen, latest, rank, restart
 
 _WARM_UP = 50
 _LEVELS, _PER_LEVEL = 8, 4
@@ -20,8 +20,7 @@ class Expanding(Detector):
 
     The statistic is the log likelihood ratio of the best split. Trying every split is quadratic, so at most
     32 candidates are kept, spaced by under a quarter of their age and at most 1,024 old. An alarm dates the
-    change by the exact search, and the window starts again there. So do the ranks, which would otherwise
-    drift as the old returns left them, and look like a second change.
+    change by the exact search, and the window starts again there, as do the ranks.
 
     `shortest` is the fewest returns on either side of a split.
 
@@ -33,6 +32,7 @@ class Expanding(Detector):
     """
 
     name = "expanding"
+    simulation_size = 20_000_000
 
     def __init__(
         self,
@@ -81,9 +81,9 @@ def _scan(
         window.scored += 1
         statistics[i] = _best_ratio(window, shortest)
         if statistics[i] > threshold and window.scored >= _WARM_UP:
-            scores = _latest(window.scores, window.count, min(window.count, HISTORY))
+            scores = latest(window.scores, window.count, min(window.count, HISTORY))
             ages[i] = best_age(scores, shortest, window.count, window.total, window.squares)
-            _restart(window, ranks[0], ages[i], shortest)
+            _restart(window, restart(ranks[0], ages[i]), shortest)
     return statistics, ages
 
 
@@ -124,19 +124,10 @@ def _best_ratio(window: Record, shortest: int) -> float:
 
 
 @kernel
-def _restart(window: Record, ranks: Record, age: int, shortest: int) -> None:
-    """Forget all but the last `age` returns, and score those afresh."""
-    returns = _latest(ranks.history, ranks.count, age)
-    ranks.count = window.count = 0
+def _restart(window: Record, scores: Floats, shortest: int) -> None:
+    window.count = 0
     window.total = window.squares = 0.0
-    window.split[:] = 0
-    for value in returns:
-        _extend(window, rank(ranks, value), shortest)
-
-
-@kernel
-def _latest(ring: Floats, count: int, length: int) -> Floats:
-    latest = np.empty(length)
-    for i in range(length):
-        latest[i] = ring[(count - length + i) % HISTORY]
-    return latest
+    for slot in range(_CANDIDATES):
+        window.split[slot] = 0
+    for kept in scores:
+        _extend(window, kept, shortest)

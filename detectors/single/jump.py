@@ -7,97 +7,119 @@ import numpy as np
 from detectors.arrays import Floats, Ints, Record, Records, kernel, record
 from detectors.detector import Detector
 from detectors.thresholds import threshold_for
+from detectors.volatility.scores import frozen
 
 _WARM_UP = 20
-_FAST, _SLOW = 0.06, 0.004  # the newest return's weight in the recent and in the usual variance
-_CAP = 4.0  # of a return in the recent variance, in its standard deviations
+_FAST, _SLOW = 0.06, 0.004  # the newest return's weight in the local and in the usual variance
+_CAP = 4.0  # of a return in the local variance, in standard deviations
+_CRASH_DEVIATIONS = 4.0
 _ECHO, _ECHO_DECAY = 0.85, 0.9
-_GAIN, _PRIOR_ALARMS, _MOST_ALARMS = 0.3, 4.0, 20.0
-_LEEWAY = math.log(2.5)
+_GAIN, _PRIOR_BUDGETS, _MOST_BUDGETS = 0.3, 4.0, 20.0
+_LEEWAY = math.log(4)
 
 
 class Jump(Detector):
     """Measures each return in local standard deviations, against a threshold that the market's tails set.
 
-    The local variance is an EWMA in which outliers are capped, so one crash does not hide the next. In
-    turmoil it is drawn halfway back, in logs, to the market's usual variance: a crash amid wild days is
-    still a crash. Just after a jump, only a return of about its size or more is another.
+    The local variance is an EWMA in which a lone outlier is capped, so one crash does not hide the next.
+    Just after a jump, only a return of about its size or more is another.
 
-    No score can make single extremes comparable between markets. So the threshold starts from Student's t
-    with 6 degrees of freedom, rises a little with each alarm and sinks between them, and settles where the
-    budget is kept (Robbins and Monro, "A Stochastic Approximation Method"). It stays within a factor of 2.5
-    of its start. A `threshold` that is given stays fixed.
+    No score makes single extremes comparable between markets. So the threshold starts from Student's t with
+    6 degrees of freedom, rises a little with each alarm, sinks between them, and settles where the budget is
+    kept. A `threshold` that is given stays fixed instead.
+
+    A crash is no false alarm, so the budget never silences one. A return of `crash` or more is reported from
+    4 standard deviations, and from as few as 2 while the market is far wilder than usual.
 
     >>> returns = np.append(np.random.default_rng(0).normal(0, 0.01, 100), np.log([0.85, 1.17]))
     >>> [change.index for change in Jump(budget=500).update(returns)]
     [100, 101]
+
+    Robbins and Monro, "A Stochastic Approximation Method".
     """
 
     name = "jump"
     kind = "jump"
     subject = "price"
+    simulation_size = 40_000_000
     tail_power = 0.1  # power tails make the log of the threshold linear, and a small power is like a log
-    simulation_size = 50_000_000
 
-    def __init__(self, budget: float = 500, *, threshold: float | None = None) -> None:
+    def __init__(self, budget: float = 500, *, threshold: float | None = None, crash: float = 0.03) -> None:
+        if not crash > 0:
+            raise ValueError(f"crash must be above 0, not {crash}")
         super().__init__(threshold or threshold_for(Jump, budget))
+        self.crash = crash
         self.rate = 0.0 if threshold else 1 / budget
-        self._state = record(moves="i8", recent="f8", log_usual="f8", echo="f8", lift="f8", alarms="f8")
+        self._state = record(
+            moves="i8",
+            variance="f8",
+            log_usual="f8",  # the slow mean of its log
+            echo="f8",  # the size that a return must pass, after a jump
+            lift="f8",  # the log of the threshold over its start
+            budgets="f8",  # how many have gone by
+            last="f8",
+            repeats="i8",
+        )
 
     @classmethod
     def noise(cls, rng: np.random.Generator, size: int) -> Floats:
-        return rng.standard_t(6, size)
+        """Heavy tails, on a scale that holds no crash."""
+        return 1e-6 * rng.standard_t(6, size)
 
     @property
     def ready(self) -> bool:
         return bool(self._state["moves"][0] >= _WARM_UP)
 
     def _scan(self, values: Floats) -> tuple[Floats, Ints, Floats]:
-        return _scan(self._state, values, self.threshold, self.rate)
+        return _scan(self._state, values, self.threshold, self.rate, self.crash)
 
 
 @kernel
-def _scan(states: Records, values: Floats, threshold: float, rate: float) -> tuple[Floats, Ints, Floats]:
+def _scan(
+    states: Records, values: Floats, start: float, rate: float, crash: float
+) -> tuple[Floats, Ints, Floats]:
     state: Record = states[0]
-    statistics, ages, thresholds = (
-        np.zeros(len(values)),
-        np.zeros(len(values), np.int64),
-        np.empty(len(values)),
-    )
+    statistics, ages = np.zeros(len(values)), np.zeros(len(values), np.int64)
+    thresholds = np.empty(len(values))
     for i, value in enumerate(values):
-        thresholds[i] = threshold * math.exp(state.lift)
+        size, threshold = abs(value), start * math.exp(state.lift)
+        thresholds[i] = threshold
+        if frozen(state, value):
+            continue
         if state.moves >= _WARM_UP:
-            deviation = _deviation(state)
-            statistics[i] = abs(value) / deviation
-            thresholds[i] = max(thresholds[i], state.echo / deviation)
-            ages[i] = alarm = statistics[i] > thresholds[i]
-            state.echo = _ECHO * abs(value) if alarm else _ECHO_DECAY * state.echo
-            if rate:
-                _adapt(state, alarm, rate)
-        if value * value > 0:  # a frozen price says nothing about the size of the next move
-            _learn(state, value * value)
+            deviation = math.sqrt(state.variance)
+            statistics[i], echo = size / deviation, state.echo / deviation
+            _adapt(state, statistics[i] > max(threshold, echo), rate)
+            if size >= crash:
+                threshold = min(threshold, _crash_threshold(state))
+            thresholds[i] = max(threshold, echo)
+            ages[i] = statistics[i] > thresholds[i]
+            size = min(size, max(_CAP * deviation, state.echo))
+            state.echo = _ECHO * abs(value) if ages[i] else _ECHO_DECAY * state.echo
+        if size * size > 0:  # an unchanged price says nothing about the size of the next move
+            _learn(state, size)
     return statistics, ages, thresholds
 
 
 @kernel
-def _deviation(state: Record) -> float:
-    return math.sqrt(min(state.recent, math.sqrt(state.recent) * math.exp(state.log_usual / 2)))
+def _crash_threshold(state: Record) -> float:
+    """In turmoil, the yardstick is drawn halfway back, in logs, to the market's usual volatility."""
+    drawn_back = math.exp((state.log_usual - math.log(state.variance)) / 4)
+    return _CRASH_DEVIATIONS * min(max(drawn_back, 0.5), 1.0)
 
 
 @kernel
-def _adapt(state: Record, alarm: bool, rate: float) -> None:
-    """Move the threshold by steps that balance at one alarm in the budget, and shrink as evidence grows."""
-    state.alarms = min(state.alarms + (alarm + rate) / 2, _MOST_ALARMS)
-    lift = state.lift + (alarm - rate) * _GAIN / (_PRIOR_ALARMS + state.alarms)
-    state.lift = min(max(lift, -_LEEWAY), _LEEWAY)
+def _adapt(state: Record, passed: bool, rate: float) -> None:
+    """Move the threshold by steps that balance at one alarm a budget, and shrink as the budgets go by."""
+    if rate:
+        state.budgets = min(state.budgets + rate, _MOST_BUDGETS)
+        lift = state.lift + (passed - rate) * _GAIN / (_PRIOR_BUDGETS + state.budgets)
+        state.lift = min(max(lift, -_LEEWAY), _LEEWAY)
 
 
 @kernel
-def _learn(state: Record, square: float) -> None:
+def _learn(state: Record, size: float) -> None:
     state.moves += 1
-    if state.moves > _WARM_UP:
-        square = min(square, _CAP**2 * state.recent)
-    state.recent += max(_FAST, 1 / state.moves) * (square - state.recent)
-    state.log_usual += max(_SLOW, 1 / max(1, state.moves - _WARM_UP)) * (
-        math.log(state.recent) - state.log_usual
-    )
+    state.variance += max(_FAST, 1 / state.moves) * (size * size - state.variance)
+    weight = max(_SLOW, 1 / max(1, state.moves - _WARM_UP))
+    state.log_usual += weight * (math.log(state.variance) - state.log_usual)

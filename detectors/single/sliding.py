@@ -1,22 +1,26 @@
 """The sliding-window likelihood ratio."""
 
+import math
+
 import numpy as np
 
 from detectors.arrays import Floats, Ints, Record, Records, kernel, record
 from detectors.detector import Detector
 from detectors.single.likelihood import best_age, cost
 from detectors.thresholds import threshold_for
-from detectors.volatility.scores import Scores, Scoring, score
+from detectors.volatility.scores import HISTORY, Scores, Scoring, restart, score
 
-_SHORTEST = 5
+_WARM_UP = 50
+_SHORTEST = 8
+_WIDEST = HISTORY // 2 - 1
 
 
 class Sliding(Detector):
     """Compares the mean and variance of the two halves of the last `2 * window + 1` returns.
 
     The statistic is the log likelihood ratio of a change in the middle. An alarm dates the change by the
-    best split of the window, and no other follows until that change has left it. That silence lasts half
-    the budget at most, or a small budget could never be spent.
+    best split of the window and forgets all before it, ranks included, so that it is reported once. The
+    window is then shorter until it has filled again.
 
     >>> returns = np.random.default_rng(0).normal(size=900) * np.repeat([1, 3], [500, 400])
     >>> [round(change.start, -1) for change in Sliding(budget=10_000).update(returns)]
@@ -26,6 +30,7 @@ class Sliding(Detector):
     """
 
     name = "sliding"
+    simulation_size = 20_000_000
 
     def __init__(
         self,
@@ -35,53 +40,57 @@ class Sliding(Detector):
         window: int = 75,
         scores: Scoring = "rank",
     ) -> None:
-        if not _SHORTEST <= window <= 511:
-            raise ValueError(f"window must be from {_SHORTEST} to 511, not {window}")
+        if not _SHORTEST <= window <= _WIDEST:
+            raise ValueError(f"window must be from {_SHORTEST} to {_WIDEST}, not {window}")
         self._scores = Scores(scores)
+        self._ring = np.zeros(2 * (2 * window + 1))  # each score twice, so that the window is one slice
+        self._counts = record(scored="i8", since_change="i8")
         super().__init__(threshold or threshold_for(Sliding, budget, window=window, scores=scores))
-        self.window = window
-        self.longest_silence = int(budget / 2)
-        # Each score is stored twice, so that the window is always one slice.
-        self._ring = np.zeros(2 * (2 * window + 1))
-        self._counts = record(scored="i8", silent="i8")
 
     @property
     def ready(self) -> bool:
-        return self._scores.count > 2 * self.window
+        return bool(self._counts["scored"][0] >= _WARM_UP)
 
     def _scan(self, values: Floats) -> tuple[Floats, Ints]:
-        return _scan(
-            self._ring, self._counts, self._scores.state, values, self.longest_silence, self.threshold
-        )
+        return _scan(self._ring, self._counts, self._scores.state, values, self.threshold)
 
 
 @kernel
 def _scan(
-    ring: Floats, counters: Records, ranks: Records, values: Floats, longest_silence: int, threshold: float
+    ring: Floats, counters: Records, ranks: Records, values: Floats, threshold: float
 ) -> tuple[Floats, Ints]:
     counts: Record = counters[0]
-    length = len(ring) // 2
-    half = length // 2
     statistics, ages = np.zeros(len(values)), np.zeros(len(values), np.int64)
     for i, value in enumerate(values):
         scored = score(ranks[0], value)
-        if np.isnan(scored):
+        if math.isnan(scored):
             continue
-        position = counts.scored % length
-        ring[position] = ring[position + length] = scored
+        window = _slide(ring, counts, scored)
         counts.scored += 1
-        if counts.scored < length:
+        length, half = len(window), len(window) // 2
+        if half < _SHORTEST:
             continue
-        window = ring[position + 1 : position + 1 + length]
         before, after = _sums(window[:half]), _sums(window[half:])
         total, squares = before[0] + after[0], before[1] + after[1]
-        statistics[i] = max(0.0, cost(length, total, squares) - cost(half, *before) - cost(half + 1, *after))
-        if counts.silent:
-            counts.silent -= 1
-        elif statistics[i] > threshold:
+        split = cost(half, *before) + cost(length - half, *after)
+        statistics[i] = max(0.0, cost(length, total, squares) - split)
+        if statistics[i] > threshold and counts.scored >= _WARM_UP:
             ages[i] = best_age(window, _SHORTEST, length, total, squares)
-            counts.silent = min(length - ages[i], longest_silence)
+            counts.since_change = 0
+            for kept in restart(ranks[0], ages[i]):
+                _slide(ring, counts, kept)
     return statistics, ages
+
+
+@kernel
+def _slide(ring: Floats, counts: Record, score: float) -> Floats:
+    """Add a score, and give the window that it ends."""
+    length = len(ring) // 2
+    position = counts.since_change % length
+    ring[position] = ring[position + length] = score
+    counts.since_change += 1
+    end = position + length + 1
+    return ring[end - min(counts.since_change, length) : end]
 
 
 @kernel

@@ -21,13 +21,13 @@ class Table:
     def threshold(self, budget: float, power: float = 1.0) -> float:
         """Interpolate in log budget, where the threshold to the `power` is close to a straight line.
 
-        High thresholds are passed at a rate that falls exponentially, so past the last row the line
-        carries on as fitted to the last few.
+        High thresholds are passed at a rate that falls exponentially, so beyond the rows the line
+        carries on as fitted to the nearest few.
         """
         logs, heights = np.log(self.budgets), np.power(self.thresholds, power)
-        if budget <= self.budgets[-1]:
-            height = np.interp(math.log(budget), logs, heights)
-        else:
-            slope = np.polyfit(logs[-_TAIL_ROWS:], heights[-_TAIL_ROWS:], 1)[0]
-            height = heights[-1] + slope * (math.log(budget) - logs[-1])
+        inside = min(max(budget, self.budgets[0]), self.budgets[-1])
+        height = np.interp(math.log(inside), logs, heights)
+        if budget != inside:
+            nearest = slice(-_TAIL_ROWS, None) if budget > inside else slice(_TAIL_ROWS)
+            height += np.polyfit(logs[nearest], heights[nearest], 1)[0] * math.log(budget / inside)
         return float(height ** (1 / power))

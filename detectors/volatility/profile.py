@@ -70,11 +70,11 @@ def _adjust(states: Records, returns: Floats, days: Ints, slots: Ints) -> Floats
 @kernel
 def _learn(state: Record) -> None:
     """Take in the day that has ended, unless the price hardly moved."""
-    level, moves = _level(state, math.inf)
-    if moves < min(_FEWEST_MOVES, len(state.today)):
+    level = math.inf
+    for _ in range(4):  # each round takes more of an outlier out of the level
+        level = _level(state, _CAP * level)
+    if not level:
         return
-    for _ in range(3):  # each round takes more of an outlier out of the level
-        level, _ = _level(state, _CAP * level)
     for slot, size in enumerate(state.today):
         if size >= 0:
             state.sums[slot] = _DECAY * state.sums[slot] + min(size / level, _CAP * state.factors[slot])
@@ -84,8 +84,8 @@ def _learn(state: Record) -> None:
 
 
 @kernel
-def _level(state: Record, cap: float) -> tuple[float, int]:
-    """The day's mean capped size, and how many sizes are not 0.
+def _level(state: Record, cap: float) -> float:
+    """The day's mean capped size, or 0 if the price hardly moved.
 
     Sizes are taken over the factors so far, so that a half day has the same level as a whole one.
     """
@@ -95,7 +95,7 @@ def _level(state: Record, cap: float) -> tuple[float, int]:
             total += min(size / state.factors[slot], cap)
             bars += 1
             moves += size > 0
-    return total / bars, moves
+    return total / bars if bars and moves >= min(_FEWEST_MOVES, bars) else 0.0
 
 
 @kernel

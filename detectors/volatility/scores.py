@@ -17,7 +17,7 @@ HISTORY = 1024
 FROZEN = 6
 """A return that has come more often than this in a row is a frozen price, and tells nothing."""
 
-_BLUR = 0.2
+_BLUR = 0.15
 _TINY = 1e-30
 _CELLS = 8192
 _HALF_NORMAL = ndtri(0.5 + (np.arange(_CELLS) + 0.5) / (2 * _CELLS))
@@ -27,7 +27,7 @@ class Scores(Stateful):
     """Ranks a return's size among the last 1,024, takes the half-normal quantile and gives the sign back.
 
     With no change, such ranks are uniform and independent for any distribution, so one threshold serves
-    every market. Sizes are first blurred by up to a tenth, with a fixed pseudo-random sequence. That breaks
+    every market. Sizes are first blurred by a few percent, with a fixed pseudo-random sequence. That breaks
     ties fairly, and near ties too: on a coarse price grid, moves of one tick would otherwise be ranked by
     the level of the price. With `scoring="raw"`, a return is its own score.
 
@@ -43,7 +43,7 @@ class Scores(Stateful):
         if scoring not in get_args(Scoring):
             raise ValueError(f"scores must be 'rank' or 'raw', not {scoring!r}")
         self._state = record(
-            history=("f4", HISTORY), count="i8", draws="u8", last="f8", repeats="i8", raw="?"
+            history=("f4", HISTORY), count="i8", draws="u8", last="f8", repeats="i8", raw="i8"
         )
         self._state["raw"] = scoring == "raw"
 
@@ -54,7 +54,7 @@ class Scores(Stateful):
 
     @property
     def count(self) -> int:
-        """How many returns have been scored, frozen ones aside."""
+        """How many returns have been scored since the start or a `restart`, frozen ones aside."""
         return int(self._state["count"][0])
 
     def update(self, returns: ArrayLike) -> Floats:
@@ -70,7 +70,7 @@ def score(state: Record, value: float) -> float:
 
 @kernel
 def frozen(state: Record, value: float) -> bool:
-    """Whether the next return only repeats those before it."""
+    """Whether the next return only repeats those before it. Any record with `last` and `repeats` will do."""
     state.repeats = state.repeats + 1 if value == state.last else 1
     state.last = value
     return bool(state.repeats > FROZEN)
@@ -82,7 +82,7 @@ def rank(state: Record, value: float) -> float:
     known = min(state.count, HISTORY)
     result = value
     if not state.raw:
-        draw = _draw(state)
+        draw = _draw(state) - _draw(state)  # triangular: a blur with sharp edges would show in the top ranks
         value = value * (1 + _BLUR * draw) if value else _TINY * draw
         size, history, below = np.float32(abs(value)), state.history, np.int32(0)
         for i in range(known):  # vectorised, and so faster than keeping the history sorted
@@ -94,10 +94,41 @@ def rank(state: Record, value: float) -> float:
 
 
 @kernel
+def restart(state: Record, age: int) -> Floats:
+    """Forget all but the last `age` returns, and give their scores among themselves.
+
+    Left as they were after a change, scores would drift as the old returns left the history, and that
+    looks like a second change.
+    """
+    scores = latest(state.history, state.count, age)
+    state.count = 0
+    for i in range(age):
+        scores[i] = rank(state, scores[i])
+    return scores
+
+
+@kernel
+def stretch(state: Record, factor: float) -> None:
+    """Multiply the history, but for what stands in for zeros, since new zeros must still tie with those."""
+    for i in range(HISTORY):
+        if abs(state.history[i]) > _TINY:
+            state.history[i] *= factor
+
+
+@kernel
+def latest(ring: Floats, count: int, length: int) -> Floats:
+    """In order, the last `length` of the `count` values that have been written round a ring."""
+    values = np.empty(length)
+    for i in range(length):
+        values[i] = ring[(count - length + i) % len(ring)]
+    return values
+
+
+@kernel
 def _draw(state: Record) -> float:
-    """Uniform on [-0.5, 0.5), from Knuth's 64-bit linear congruential generator."""
+    """Uniform on [0, 1), from Knuth's 64-bit linear congruential generator."""
     state.draws = state.draws * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return float(state.draws >> np.uint64(11)) / 2.0**53 - 0.5
+    return float(state.draws >> np.uint64(11)) / 2.0**53
 
 
 @kernel
