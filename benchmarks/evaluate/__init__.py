@@ -1,0 +1,1 @@
+"""How well Shockwatch detects, measured from outside through `shockwatch replay`."""

@@ -1,0 +1,77 @@
+"""Tick files whose truth is known, and Shockwatch's events on them."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+INTRADAY = {
+    "SPY": "SPY_5m",
+    "SPX500": "SPX500_3m",
+    "UK100": "UK100_3m",
+    "EUSTX50": "EUSTX50_3m",
+    "JPN225": "JPN225_3m",
+}
+
+
+class Scenario:
+    """Real intraday returns, redrawn so that they hold no change (`quiet`) or one a symbol (`planted`)."""
+
+    def __init__(self, folder: Path) -> None:
+        self.ticks, self.config = folder / "ticks.csv", folder / "config.yaml"
+        self.truth = json.loads((folder / "truth.json").read_text())
+
+    def events(self, days_per_false_alarm: float) -> pd.DataFrame:
+        """What the intraday detectors report."""
+        events = replay(self.ticks, self.config, intraday=days_per_false_alarm)
+        return events[events.horizon == "intraday"]
+
+    def returns(self) -> dict[str, pd.Series]:
+        """Each symbol's intraday returns, by the millisecond of the tick that ends them."""
+        ticks = pd.read_csv(self.ticks, index_col="time")
+        return {
+            symbol: np.log(prices).groupby(prices.index // 86_400_000).diff().dropna()
+            for symbol, prices in ticks.groupby("symbol").price
+        }
+
+
+@contextmanager
+def scenario(kind: str, market: str, count: int) -> Iterator[Scenario]:
+    """`count` is the days of a quiet scenario, or the symbols for each step of a planted one."""
+    bars = SHARED / "data" / "intraday" / f"{INTRADAY[market]}.csv.gz"
+    with tempfile.TemporaryDirectory() as folder:
+        writer = [sys.executable, SHARED / "tools" / "scenarios.py", kind, bars, folder, f"--count={count}"]
+        subprocess.run(writer, check=True)
+        yield Scenario(Path(folder))
+
+
+def replay(prices: Path, config: Path | None = None, **days_per_false_alarm: float) -> pd.DataFrame:
+    """The events of `shockwatch replay`, with default settings but for the budget of a horizon."""
+    command = [Path(sys.executable).with_name("shockwatch"), "replay", prices, "--format=jsonl"]
+    budgets = {
+        f"SHOCKWATCH_DETECTION__DAYS_PER_FALSE_ALARM__{horizon.upper()}": str(days)
+        for horizon, days in days_per_false_alarm.items()
+    }
+    lines = subprocess.check_output(
+        [*command, *(["--config", config] if config else [])], env=os.environ | budgets
+    )
+    return pd.read_json(io.BytesIO(lines), lines=True, convert_dates=["changed_at", "detected_at"])
+
+
+def daily_closes(symbol: str) -> pd.Series:
+    """An index's closes from 1990 on."""
+    closes = pd.read_csv(SHARED / "data" / "daily" / f"{symbol}.csv.gz", index_col=0)["Close"].dropna()
+    return closes[~closes.index.duplicated()]["1990":]
+
+
+def show(title: str, table: pd.DataFrame, digits: int = 2) -> None:
+    print(f"\n{title}\n{table.round(digits).to_string()}", flush=True)
