@@ -1,0 +1,108 @@
+"""Runs a method that was made for one fixed sample on a trailing window."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.detector import Detector
+from detectors.volatility.scores import Scores, Scoring, score
+
+STRIDE = 8
+"""The window is judged once in this many values, so its length is always a multiple of it."""
+SHORTEST = 24
+LONGEST = 256
+
+_DECAY = 0.94
+_DOUBT = 3.0  # the squared z-score at which half of an autocorrelation is believed
+
+
+class Trailing(Detector):
+    """Judges the last 256 returns since its last alarm, so that it sees each change only once.
+
+    Returns become rank scores, which frees the thresholds from the tails. The scores are then divided by
+    their exponentially weighted volatility, or a turbulent month would pass for a change of any kind. Last,
+    the window's own autocorrelation is taken out, or a market that has it would alarm without end. With
+    `scores="raw"` none of this is done, and the returns are only put in units of their noise.
+    """
+
+    simulation_size = 20_000_000
+
+    def __init__(self, threshold: float, scores: Scoring) -> None:
+        super().__init__(threshold)
+        self._scores = Scores(scores)
+        self._window = record(values=("f8", LONGEST), held="i8", variance="f8")
+        self._window["variance"] = 1
+        self._latest = 0.0
+
+    @property
+    def ready(self) -> bool:
+        return self._scores.count >= SHORTEST
+
+    @abstractmethod
+    def _judge(self, window: Floats) -> tuple[float, int]:
+        """The evidence for a change among values of about unit variance, and how many of them follow it."""
+
+    def _scan(self, values: Floats) -> tuple[Floats, Ints]:
+        statistics, ages = np.empty(len(values)), np.zeros(len(values), np.int64)
+        start = 0
+        while start < len(values):
+            end, window = _fill(self._window, self._scores.state, values, start)
+            statistics[start:end] = self._latest
+            if len(window):
+                self._latest, age = self._judge(window)
+                statistics[end - 1] = self._latest
+                if self._latest > self.threshold:
+                    ages[end - 1] = age
+                    self._window["held"], self._latest = 0, 0.0
+            start = end
+        return statistics, ages
+
+
+@kernel
+def _fill(windows: Records, ranks: Records, values: Floats, start: int) -> tuple[int, Floats]:
+    """Take values from `start` on until a judgement is due. Gives where it stopped, and what to judge."""
+    window: Record = windows[0]
+    scores: Record = ranks[0]
+    for i in range(start, len(values)):
+        value = score(scores, values[i])
+        if math.isnan(value):
+            continue
+        if not scores.raw:
+            window.variance = _DECAY * window.variance + (1 - _DECAY) * value**2
+            value /= math.sqrt(window.variance)
+        if window.held == LONGEST:
+            window.held -= STRIDE
+            for kept in range(window.held):
+                window.values[kept] = window.values[kept + STRIDE]
+        window.values[window.held] = value
+        window.held += 1
+        if window.held >= SHORTEST and window.held % STRIDE == 0:
+            held = window.values[: window.held]
+            return i + 1, _in_units(held) if scores.raw else _whitened(held)
+    return len(values), np.empty(0)
+
+
+@kernel
+def _in_units(returns: Floats) -> Floats:
+    """Returns over their noise, which is measured by differences, since a drift leaves those alone."""
+    noise = math.sqrt(((returns[1:] - returns[:-1]) ** 2).mean() / 2)
+    return returns / noise if noise else np.zeros(len(returns))
+
+
+@kernel
+def _whitened(scores: Floats) -> Floats:
+    """Scores less their mean, and less their first autocorrelation as far as it stands out from noise."""
+    centred: Floats = scores - scores.mean()
+    squares, products = centred[0] ** 2, 0.0
+    for i in range(1, len(centred)):
+        squares += centred[i] ** 2
+        products += centred[i] * centred[i - 1]
+    correlation = products / squares if squares else 0.0
+    evidence = len(centred) * correlation**2
+    correlation *= evidence**2 / (evidence**2 + _DOUBT**2)
+    scale = 1 / math.sqrt(1 - correlation**2)
+    for i in range(len(centred) - 1, 0, -1):
+        centred[i] = (centred[i] - correlation * centred[i - 1]) * scale
+    return centred
