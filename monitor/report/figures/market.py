@@ -1,0 +1,85 @@
+"""One market, from its prices to its trend, on one time axis."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from detectors.arrays import Ints
+from monitor.report.figures.canvas import BLUE, GOLD, GREY, INK, RED, TimeAxis, canvas, legend
+from monitor.report.markets import MarketStudy
+
+_PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+_SCANS = {
+    "sliding": ("likelihood ratio", INK),
+    "spectral_kl": ("Kullback-Leibler", BLUE),
+    "spectral_ks": ("Kolmogorov-Smirnov", GOLD),
+}
+
+
+def market_figure(market: MarketStudy, unit: str) -> str:
+    series, time = market.series, TimeAxis([market.series])
+    x = time.places(series)
+    with canvas([1.5, 1.0, 0.8, 0.8, 0.8, 0.8, 1.7]) as drawing:
+        prices, returns, sigma, mu, likelihood, spectral, trends = drawing.panels
+        prices.plot(x, series.bars["close"], color=INK)
+        prices.set_title("Price, and the changes of the expanding window")
+        returns.plot(x, series.returns, color=INK, linewidth=0.4)
+        returns.set_title("Log return")
+        edges = x[[0, *market.changes, -1]]
+        sigma.stairs([segment.gbm.sigma for segment in market.segments], edges, fill=True, color=GREY)
+        sigma.set_title(f"Volatility (sigma) of each segment, a {unit}")
+        mu.stairs([segment.gbm.mu for segment in market.segments], edges, fill=True, color=GREY)
+        mu.axhline(0, color=INK, linewidth=0.5)
+        mu.set_title(f"Drift (mu) of each segment, a {unit}")
+        _scans(likelihood, "Sliding statistic over its threshold", market, x, ["sliding"])
+        _scans(
+            spectral, "Spectral distances over their thresholds", market, x, ["spectral_kl", "spectral_ks"]
+        )
+        _trends(trends, market, x)
+        for panel in (prices, returns, likelihood, spectral):
+            _mark_changes(panel, market, x, labelled=panel is prices)
+        for panel in (returns, sigma, mu):
+            panel.yaxis.set_major_formatter(_PERCENT)
+        time.label(drawing.panels, int(x[0]), int(x[-1]))
+        return drawing.png()
+
+
+def _mark_changes(panel: Axes, market: MarketStudy, x: Ints, labelled: bool) -> None:
+    rising = np.array(market.rising, dtype=np.bool_)
+    for chosen, colour, label in ((rising, RED, "wilder"), (~rising, BLUE, "calmer")):
+        lines = panel.vlines(x[market.changes[chosen]], 0, 1, colour, transform=panel.get_xaxis_transform())
+        lines.set(linewidth=0.8, alpha=0.6 if labelled else 0.3, zorder=0, label=label)
+    if labelled:
+        legend(panel)
+
+
+def _scans(panel: Axes, title: str, market: MarketStudy, x: Ints, names: list[str]) -> None:
+    panel.set_title(title)
+    if not all(name in market.scans for name in names):
+        panel.text(0.5, 0.5, "The series is too short.", ha="center", color=GREY, transform=panel.transAxes)
+        panel.set_yticks([])
+        return
+    for name in names:
+        scan, (label, colour) = market.scans[name], _SCANS[name]
+        # The root keeps the threshold in sight beside a crash that passes it a hundred times over.
+        heights = np.sqrt(np.maximum(scan.path, 0) / scan.threshold)
+        panel.plot(x, heights, color=colour, linewidth=0.7, label=label)
+        panel.plot(x[scan.changes], heights[scan.changes], "o", color=colour, markersize=3)
+    panel.axhline(1, color=GREY, linestyle="--", linewidth=0.7)
+    panel.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    panel.yaxis.set_major_formatter(FuncFormatter(lambda root, _: f"{root**2:.3g}"))
+    panel.set_ylim(0, max(panel.get_ylim()[1], 1.2))
+    legend(panel)
+
+
+def _trends(panel: Axes, market: MarketStudy, x: Ints) -> None:
+    points = np.append(x[0], x)
+    panel.plot(points, market.series.path, color=GREY, linewidth=0.6)
+    for name, label, colour, marker in (("hp", "HP trend", BLUE, "|"), ("l1", "l1 trend", RED, "o")):
+        fit = market.trends[name]
+        style = {"marker": marker, "markersize": 4 if name == "l1" else 8, "markevery": fit.kinks.tolist()}
+        panel.plot(points, fit.trend, color=colour, linewidth=1.2, label=f"{label} and its kinks")[0].set(
+            **style
+        )
+    panel.set_title("Log price, from 0 at the start")
+    legend(panel)

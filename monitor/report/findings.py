@@ -1,0 +1,159 @@
+"""What the study found, in plain words."""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+from monitor.report.pairs import HEADLINE_TAIL, PairStudy
+from monitor.report.study import Study
+
+LEVEL = 0.05
+_AT_ONCE = 10  # returns
+_MOST_NAMED = 6
+
+
+def findings(study: Study) -> list[str]:
+    if not study.searched:
+        return ["No series was long and lively enough to look for changes in."]
+    return [
+        *_changes(study),
+        *_widest_shock(study),
+        *_links(study),
+        *_correlations(study.pairs),
+        *_tails(study.pairs),
+        *_now(study),
+    ]
+
+
+def coverage(study: Study) -> str:
+    """What was studied."""
+    if not study.markets:
+        return "No returns"
+    first = min(market.series.when(0) for market in study.markets)
+    last = max(market.series.when(-1) for market in study.markets)
+    filled = ", with gaps interpolated" if study.scope.align == "interpolate" else ""
+    markets = _counted(len(study.markets), "market")
+    period = f"from {readable(first)} to {readable(last)}"
+    return f"{study.horizon.capitalize()} returns of {markets} {period}{filled}"
+
+
+def readable(when: str) -> str:
+    """A date as it is, and an instant without its T and Z."""
+    return when.replace("T", " ").replace(":00Z", "Z").replace("Z", " UTC")
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def _changes(study: Study) -> Iterator[str]:
+    steps = [
+        (market, before.gbm.sigma, after.gbm.sigma, after.start)
+        for market in study.searched
+        for before, after in pairwise(market.segments)
+    ]
+    if not steps:
+        yield "No market changed its volatility or drift."
+        return
+    changed = [market for market in study.searched if len(market.changes)]
+    where = changed[0].series.symbol if len(changed) == 1 else _counted(len(changed), "market")
+    market, before, after, start = max(steps, key=lambda step: abs(step[2] - step[1]))
+    yield (
+        f"Volatility or drift changed {_counted(len(steps), 'time')} in {where}. The largest step was in "
+        f"{market.series.symbol} on {readable(market.series.when(start))}, when volatility went from "
+        f"{percent(before)} to {percent(after)} a {study.unit}."
+    )
+
+
+def _widest_shock(study: Study) -> Iterator[str]:
+    """The rise in volatility that the most other markets followed soon."""
+    rises = [
+        (market.series, int(start)) for market in study.searched for start in market.changes[market.rising]
+    ]
+    ends = sorted((int(series.bars["end"][start]), series.symbol) for series, start in rises)
+    widest: list[str] = []
+    for series, start in rises:
+        first, last = series.bars["end"][[start, min(start + _AT_ONCE, len(series) - 1)]].tolist()
+        symbols = list(dict.fromkeys(symbol for end, symbol in ends if first <= end <= last))
+        if len(symbols) > len(widest):
+            widest, began = symbols, readable(series.when(start))
+    if len(widest) > 1:
+        within = _counted(_AT_ONCE, study.unit)
+        yield f"The widest shock began on {began}: volatility rose in {_listed(widest)} within {within}."
+
+
+def _links(study: Study) -> Iterator[str]:
+    if not study.links:
+        return
+    for link in study.leads[:_MOST_NAMED]:
+        yield (
+            f"{link.source} leads {link.target} by about {_counted(link.lag, study.unit)}: changes follow "
+            f"{link.ratio:.1f} times as often as by chance (p = {link.p_value:.3f})."
+        )
+    if not study.leads:
+        yield "No market's changes lead another's more often than chance would have it."
+    if together := [f"{link.source} with {link.target}" for link in study.together]:
+        yield f"These change at the same time: {_listed(together)}."
+
+
+def _correlations(pairs: list[PairStudy]) -> Iterator[str]:
+    tested = [(pair, pair.correlation["product"]) for pair in pairs if "product" in pair.correlation]
+    if not tested:
+        return
+    pair, test = max(tested, key=lambda each: each[1].statistic)
+    before, after = pair.correlations(test.position)
+    yield _verdict(
+        "Correlation",
+        [test.p_value for _, test in tested],
+        f"{pair.name} went from {before:.2f} to {after:.2f} around {readable(pair.when(test.position))}",
+    )
+
+
+def _tails(pairs: list[PairStudy]) -> Iterator[str]:
+    tested = [(pair, pair.tails[HEADLINE_TAIL]) for pair in pairs if HEADLINE_TAIL in pair.tails]
+    if not tested:
+        return
+    pair, test = max(tested, key=lambda each: each[1].range)
+    yield _verdict(
+        "The chance of falling together",
+        [test.range_p_value for _, test in tested],
+        f"{pair.name} were both among their worst {percent(HEADLINE_TAIL[0])} of returns "
+        f"{test.rate_before:.1%} of the time before {readable(pair.when(test.position))}, "
+        f"and {test.rate_after:.1%} after",
+    )
+
+
+def _verdict(subject: str, p_values: list[float], clearest: str) -> str:
+    changed = sum(p_value < LEVEL for p_value in p_values)
+    if not changed:
+        return f"{subject} shows no change in {'any' if len(p_values) > 1 else 'the'} pair."
+    if len(p_values) == 1:
+        return f"{subject} changed: {clearest}."
+    return (
+        f"{subject} changed in {changed} of {len(p_values)} pairs, where chance alone would show "
+        f"{LEVEL * len(p_values):.1f}. Most clearly, {clearest}."
+    )
+
+
+def _now(study: Study) -> Iterator[str]:
+    changed = [market for market in study.searched if len(market.changes)]
+    unsettled = [market for market in changed if market.segments[-1].gbm.sigma > market.gbm.sigma]
+    if changed and not unsettled:
+        yield "No market ends the period more volatile than its average."
+    for market in sorted(unsettled, key=lambda each: each.gbm.sigma / each.segments[-1].gbm.sigma)[:3]:
+        latest = market.segments[-1]
+        since = readable(market.series.when(latest.start))
+        yield (
+            f"{market.series.symbol} ends the period unsettled: {percent(latest.gbm.sigma)} a {study.unit} "
+            f"since {since}, against {percent(market.gbm.sigma)} overall."
+        )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    *named, last = names
+    if len(named) > 2 * _MOST_NAMED:
+        named, last = named[: 2 * _MOST_NAMED], f"{len(named) + 1 - 2 * _MOST_NAMED} more"
+    return f"{', '.join(named)} and {last}" if named else last

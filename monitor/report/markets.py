@@ -1,0 +1,145 @@
+"""Everything that the study asks of one market."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from detectors.arrays import Floats, Ints
+from detectors.contagion import Intensity, Timeline, auto_intensity
+from detectors.pair import Diagnostics, diagnose
+from detectors.single.exact import expanding_changes, peaks, sliding_statistic
+from detectors.single.hp import hp_changes
+from detectors.single.l1 import l1_changes
+from detectors.single.spectral import spectral_statistic
+from detectors.single.trend import TrendChanges, step_deviation
+from detectors.volatility.diffusion import (
+    ELASTICITY,
+    Diffusion,
+    Gbm,
+    Model,
+    fit_diffusion,
+    fit_gbm,
+    fit_gbm_segments,
+)
+from detectors.volatility.filters import Filter
+from monitor.report.notes import Notes, obtained
+from monitor.report.series import Series
+
+FEWEST_RETURNS = 20
+WINDOW = 50
+"""The returns on each side of a sliding statistic."""
+HP_HORIZON = 250
+AUTO_LAGS = np.arange(25, 501, 25)
+
+_SLIDING: dict[str, Callable[[Floats], Floats]] = {
+    "sliding": partial(sliding_statistic, window=WINDOW),
+    "spectral_kl": partial(spectral_statistic, window=WINDOW, metric="kl"),
+    "spectral_ks": partial(spectral_statistic, window=WINDOW, metric="ks"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Segment:
+    """Returns [start, end) between two changes."""
+
+    start: int
+    end: int
+    gbm: Gbm
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scan:
+    """A sliding statistic, the level that one Gaussian series in 20 passes, and the peaks above it."""
+
+    path: Floats
+    threshold: float
+    changes: Ints
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MarketStudy:
+    """Positions count the series' returns. A part is empty or None where a note says why."""
+
+    series: Series
+    gbm: Gbm
+    segments: list[Segment] = field(default_factory=list)
+    scans: dict[str, Scan] = field(default_factory=dict)
+    trends: dict[str, TrendChanges] = field(default_factory=dict)
+    diffusions: dict[Model, Diffusion] = field(default_factory=dict)
+    normalised: Floats | None = None
+    """The returns over the volatility of the chosen filter."""
+    diagnostics: Diagnostics | None = None
+    """Of `normalised`."""
+
+    @property
+    def changes(self) -> Ints:
+        """Those of the expanding window."""
+        return np.array([segment.start for segment in self.segments[1:]], dtype=np.int64)
+
+    @property
+    def changes_by_method(self) -> dict[str, list[int]]:
+        """The first return after each change. A kink at the last price has none."""
+        found = {"expanding": self.changes} | {name: scan.changes for name, scan in self.scans.items()}
+        found |= {name: trend.kinks for name, trend in self.trends.items()}
+        return {name: changes[changes < len(self.series)].tolist() for name, changes in found.items()}
+
+    @property
+    def rising(self) -> list[bool]:
+        """For each of `changes`, whether the market grew wilder."""
+        return [after.gbm.sigma > before.gbm.sigma for before, after in pairwise(self.segments)]
+
+    @property
+    def timeline(self) -> Timeline:
+        bars = self.series.bars
+        return Timeline.of(bars["end"], bars["end"][self.changes], self.rising, bars["day"])
+
+    @property
+    def auto_intensity(self) -> Intensity:
+        count = len(self.series)
+        return auto_intensity(self.changes, count, AUTO_LAGS[: max(2, count // 100)], width=50)
+
+
+def study_market(series: Series, method: Filter, notes: Notes) -> MarketStudy | None:
+    """None if the series has no return at all."""
+    symbol, path, count = series.symbol, series.path, len(series)
+    if series.constant or count < FEWEST_RETURNS:
+        short = f"too short: it has {count} {series.horizon} returns and needs {FEWEST_RETURNS}"
+        notes.add(symbol, f"the series is {'constant, so it has no changes' if series.constant else short}")
+        return MarketStudy(series, fit_gbm(np.exp(path))) if count else None
+
+    attempt = partial(notes.attempt, symbol)
+    levels = series.bars["close"][0] * np.exp(path - path[1])
+    changes = expanding_changes(series.adjusted).tolist()
+    fits = zip(pairwise([0, *changes, count]), fit_gbm_segments(levels, changes), strict=True)
+    scans = {name: attempt(name, partial(_scan, scan, series.adjusted)) for name, scan in _SLIDING.items()}
+    diffusions = {model: attempt(model, partial(fit_diffusion, levels, model)) for model in ELASTICITY}
+    normalised = attempt("correlation, beta", partial(series.normalised, method))
+    return MarketStudy(
+        series,
+        fit_gbm(levels),
+        [Segment(start, end, fit) for (start, end), fit in fits],
+        obtained(scans),
+        {"hp": hp_changes(path, horizon=HP_HORIZON), "l1": l1_changes(path, _broad_smoothing(path))},
+        obtained(diffusions),
+        normalised,
+        None if normalised is None else attempt("diagnostics", partial(diagnose, normalised)),
+    )
+
+
+def _scan(statistic: Callable[[Floats], Floats], returns: Floats) -> Scan:
+    path = statistic(returns)
+    rng = np.random.default_rng(0)
+    threshold = max(float(np.nanmax(statistic(rng.standard_normal(len(returns))))) for _ in range(19))
+    return Scan(path, threshold, peaks(path, threshold, gap=WINDOW))
+
+
+def _broad_smoothing(path: Floats) -> float:
+    """A lambda that leaves the l1 trend with the broad swings, about a dozen.
+
+    On real prices BIC chooses a straight line and Shapiro-Wilk a kink every few bars, and neither tells the
+    reader anything. A random walk's kinks lie about (12 lambda / sigma)^0.4 steps apart.
+    """
+    return float(step_deviation(path) * min(len(path) / 15, 2000) ** 2.5 / 12)

@@ -1,0 +1,118 @@
+"""The offline study: from bars to everything that the report shows."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import combinations
+from typing import Literal
+
+from detectors.contagion import Link, find_links
+from detectors.volatility.filters import Filter
+from monitor.errors import UserError
+from monitor.report.history import History
+from monitor.report.markets import MarketStudy, study_market
+from monitor.report.notes import Notes
+from monitor.report.pairs import PairStudy, study_pair
+from monitor.report.series import Series, interpolated
+from monitor.settings import Settings
+from storage import Horizon
+
+MOST_PAIRED = 16
+ENOUGH_DAYS = 250
+"""Intraday prices that span fewer trading days are studied bar by bar, unless the user says otherwise."""
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What the user asked for. Each field is the flag of the same name."""
+
+    start: date | None = None
+    end: date | None = None
+    horizon: Horizon | None = None
+    align: Literal["own", "interpolate"] = "own"
+    filter: Filter = "RM"
+    tail_lags: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.start and self.end and self.start > self.end:
+            raise UserError(f"--start {self.start} is after --end {self.end}")
+        if self.align == "interpolate" and self.horizon == "intraday":
+            raise UserError(
+                "--align interpolate fills in daily closes, so it cannot go with --horizon intraday"
+            )
+
+    @property
+    def days(self) -> tuple[int, int]:
+        """The first and the last trading date, in days since 1970."""
+        epoch = date(1970, 1, 1)
+        return ((self.start or date.min) - epoch).days, ((self.end or date.max) - epoch).days
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    scope: Scope
+    horizon: Horizon
+    markets: list[MarketStudy]
+    pairs: list[PairStudy]
+    links: list[Link]
+    notes: list[str]
+
+    @property
+    def unit(self) -> str:
+        """What one return spans, and what lags count."""
+        return "day" if self.horizon == "daily" else "bar"
+
+    @property
+    def searched(self) -> list[MarketStudy]:
+        """The markets that were long and lively enough to look for changes in."""
+        return [market for market in self.markets if market.segments]
+
+    @property
+    def leads(self) -> list[Link]:
+        """The strongest evidence first."""
+        return sorted((link for link in self.links if link.significant), key=lambda link: link.p_value)
+
+    @property
+    def together(self) -> list[Link]:
+        """For each pair that changes at the same time, the direction that shows it best."""
+        best: dict[frozenset[str], Link] = {}
+        for link in sorted(self.links, key=lambda link: link.p_value):
+            if link.together and not link.significant:
+                best.setdefault(frozenset((link.source, link.target)), link)
+        return list(best.values())
+
+
+def run_study(histories: list[History], scope: Scope, settings: Settings, notes: Notes) -> Study:
+    histories = [history.between(*scope.days) for history in histories]
+    if not any(len(history.daily) or len(history.intraday) for history in histories):
+        within = " between --start and --end" if scope.start or scope.end else ""
+        raise UserError(f"there are no prices to study{within}")
+    horizon = scope.horizon or _horizon(histories, scope)
+    if scope.align == "interpolate":
+        histories = interpolated(histories)
+
+    studied = (study_market(Series.of(history, horizon), scope.filter, notes) for history in histories)
+    markets = [market for market in studied if market]
+    searched = {market.series.symbol: market for market in markets if market.segments}
+    max_lag = settings.contagion.max_lag
+    pairs = [
+        study_pair(searched[first], searched[second], scope.tail_lags, max_lag, notes)
+        for first, second in _paired(list(searched), settings, notes)
+    ]
+    links = find_links({symbol: market.timeline for symbol, market in searched.items()}, max_lag)
+    return Study(scope, horizon, markets, [pair for pair in pairs if pair], links, notes.lines())
+
+
+def _horizon(histories: list[History], scope: Scope) -> Horizon:
+    only_closes = any(len(history.daily) and not len(history.intraday) for history in histories)
+    long = any(len(history.daily) >= ENOUGH_DAYS for history in histories)
+    return "daily" if only_closes or long or scope.align == "interpolate" else "intraday"
+
+
+def _paired(symbols: list[str], settings: Settings, notes: Notes) -> list[tuple[str, str]]:
+    if settings.pairs is not None:
+        return [pair for pair in settings.pairs if set(pair) <= set(symbols)]
+    if len(symbols) > MOST_PAIRED:
+        notes.add(
+            "Pairs", f"those of the first {MOST_PAIRED} markets are studied; choose with the setting pairs"
+        )
+    return list(combinations(symbols[:MOST_PAIRED], 2))

@@ -1,0 +1,179 @@
+"""The study's tables, as text that the terminal and the page both show."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from monitor.report.findings import readable
+from monitor.report.markets import MarketStudy
+from monitor.report.pairs import HEADLINE_TAIL, PairStudy
+from monitor.report.study import Study
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    title: str
+    caption: str
+    columns: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers, which read best aligned to the right."""
+        return [all(map(_is_number, cells)) for cells in zip(*self.rows, strict=True)]
+
+
+def tables(study: Study) -> list[Table]:
+    """Those that have any rows."""
+    built = (_markets, _changes, _links, _correlations, _tails, _diffusions, _diagnostics)
+    return [table for build in built if (table := build(study)).rows]
+
+
+def segments(market: MarketStudy) -> Table:
+    when = market.series.when
+    rows: list[tuple[str, ...]] = [
+        (readable(when(s.start)), f"{s.end - s.start:,}", f"{s.gbm.mu:.7f}", f"{s.gbm.sigma:.5f}")
+        for s in market.segments
+    ]
+    return Table("Segments", "The stretches between changes.", ("from", "returns", "mu", "sigma"), rows)
+
+
+def _markets(study: Study) -> Table:
+    return Table(
+        "Markets",
+        f"Geometric Brownian motion over the whole period: drift and volatility for one {study.unit}.",
+        ("market", "from", "to", "returns", "mu", "sigma"),
+        [
+            (
+                m.series.symbol,
+                readable(m.series.when(0)),
+                readable(m.series.when(-1)),
+                f"{len(m.series):,}",
+                f"{m.gbm.mu:.7f}",
+                f"{m.gbm.sigma:.5f}",
+            )
+            for m in study.markets
+        ],
+    )
+
+
+def _changes(study: Study) -> Table:
+    methods = ("expanding", "sliding", "spectral_kl", "spectral_ks", "hp", "l1")
+    rows = []
+    for market in study.searched:
+        found = market.changes_by_method
+        counts = (str(len(found[method])) if method in found else "-" for method in methods)
+        rows.append((market.series.symbol, *counts, _dates(map(market.series.when, found["expanding"][-1:]))))
+    return Table(
+        "Changes",
+        "How many each method finds, and the latest of the expanding window. hp and l1 mark turns of the "
+        "trend, which a random walk has too.",
+        ("market", *methods, "latest"),
+        rows,
+    )
+
+
+def _links(study: Study) -> Table:
+    return Table(
+        "Links",
+        f"Where the target's changes follow the source's more often than by chance. "
+        f"Lags are in {study.unit}s; p allows for all pairs and lags.",
+        ("source", "target", "link", "lag", "ratio", "p"),
+        [
+            (
+                k.source,
+                k.target,
+                "leads" if k.significant else "together",
+                str(k.lag),
+                f"{k.ratio:.1f}",
+                _p(k.p_value),
+            )
+            for k in study.leads + study.together
+        ],
+    )
+
+
+def _correlations(study: Study) -> Table:
+    def row(pair: PairStudy) -> tuple[str, ...]:
+        test, fit = pair.correlation["product"], pair.beta.get("regression")
+        return (
+            pair.name,
+            f"{test.statistic:.2f}",
+            _p(test.p_value),
+            readable(pair.when(test.position)),
+            *(f"{correlation:.2f}" for correlation in pair.correlations(test.position)),
+            _dates(map(pair.when, fit.lwz.breaks if fit else ())),
+        )
+
+    return Table(
+        "Correlation and beta",
+        f"The Kokoszka-Leipus test on returns normalised by {study.scope.filter}, with the correlation on "
+        "each side of its likeliest break; and the breaks in beta that the LWZ criterion keeps.",
+        ("pair", "statistic", "p", "break", "before", "after", "breaks in beta"),
+        [row(pair) for pair in study.pairs if "product" in pair.correlation],
+    )
+
+
+def _tails(study: Study) -> Table:
+    def row(pair: PairStudy) -> tuple[str, ...]:
+        test = pair.tails[HEADLINE_TAIL]
+        statistics = (f"{value:.2f}" for value in (test.squares, test.maximum, test.range))
+        rates = (f"{rate:.1%}" for rate in (test.rate_before, test.rate_after))
+        return (pair.name, *statistics, _p(test.range_p_value), readable(pair.when(test.position)), *rates)
+
+    return Table(
+        "Tail dependence",
+        f"Whether both GARCH residuals fall in their lowest {HEADLINE_TAIL[0]:.0%} at a steady rate. The 5% "
+        "critical values are 0.46, 1.36 and 1.75, and p is the range's.",
+        ("pair", "squares", "maximum", "range", "p", "break", "before", "after"),
+        [row(pair) for pair in study.pairs if HEADLINE_TAIL in pair.tails],
+    )
+
+
+def _diffusions(study: Study) -> Table:
+    rows: list[tuple[str, ...]] = []
+    for market in study.searched:
+        if market.diffusions:
+            model, fit = max(market.diffusions.items(), key=lambda each: each[1].log_likelihood)
+            rows.append(
+                (market.series.symbol, model, *(f"{x:.4g}" for x in (fit.alpha, fit.beta, fit.sigma)))
+            )
+    return Table(
+        "Diffusions",
+        "The likeliest of Vasicek, CIR and Brennan-Schwartz: dX = (alpha + beta X) dt + sigma X^gamma dB.",
+        ("market", "model", "alpha", "beta", "sigma"),
+        rows,
+    )
+
+
+def _diagnostics(study: Study) -> Table:
+    return Table(
+        "Normalised returns",
+        f"After the {study.scope.filter} filter. A small p rejects normality, or that no ARCH is left.",
+        ("market", "skewness", "kurtosis", "Jarque-Bera p", "Anderson-Darling p", "ARCH p"),
+        [
+            (
+                market.series.symbol,
+                f"{d.skewness:.2f}",
+                f"{d.kurtosis:.2f}",
+                *map(_p, (d.jarque_bera_p_value, d.anderson_darling_p_value, d.arch_p_value)),
+            )
+            for market in study.markets
+            if (d := market.diagnostics)
+        ],
+    )
+
+
+def _p(value: float) -> str:
+    return f"{value:.3f}" if value >= 0.001 else "<0.001"
+
+
+def _dates(whens: Iterable[str]) -> str:
+    return ", ".join(map(readable, whens)) or "none"
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell.strip("<%-").replace(",", "") or 0)
+    except ValueError:
+        return False
+    return True
