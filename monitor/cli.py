@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from monitor.commands import demo, events, inspect, links, replay, run
+from monitor.commands import analyze, demo, events, feed, inspect, links, replay, run
 from monitor.errors import UserError
 
 app = typer.Typer(
@@ -22,6 +22,8 @@ app.command()(replay.replay)
 app.command()(events.events)
 app.command()(links.links)
 app.command()(inspect.inspect)
+app.command()(analyze.analyze)
+app.add_typer(feed.app, name="feed")
 
 
 def main() -> None:

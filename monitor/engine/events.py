@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from storage import Event, Kind, Severity, Stream
 Figures = dict[str, float]
 
 TRADING_DAYS = 252
-_SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 15, 20)
+_SPLITS = (2, 3, 4, 5, 6, 7, 8, 15, 20)
 _TAIL = 0.1
 
 
@@ -24,6 +25,11 @@ def market_figures(rows: Floats, bars_per_year: float) -> Figures:
     """Annualised figures of (return, return less its time-of-day pattern) rows."""
     volatility = math.sqrt(bars_per_year * float(rows[:, 1] @ rows[:, 1]) / len(rows))
     return {"volatility": volatility, "drift": bars_per_year * float(rows[:, 0].sum()) / len(rows)}
+
+
+def jump_figures(rows: Floats, bars_per_year: float, move: float) -> Figures:
+    """Those of a market, and the move itself: -0.05 for a fall of 5%."""
+    return market_figures(rows, bars_per_year) | {"move": math.expm1(min(move, 100))}
 
 
 def pair_figures(rows: Floats) -> Figures:
@@ -47,127 +53,100 @@ class Reporter:
 
     def change(self, alarm: Alarm, before: Figures, after: Figures, severity: Severity) -> Event:
         """A lasting change in a market or a pair."""
-        detector, change, period = alarm.detector, alarm.change, alarm.period
-        names = " and ".join(filter(None, (self.stream.symbol, self.stream.other)))
-        message = f"{names}{':' if self.stream.other else ''} {_what(detector.subject, before, after)} {self._when(*period)}."
-        kind: Kind = "comovement" if self.stream.other else "change"
-        return self._event(
-            kind, detector.name, period, change.statistic, change.threshold, severity, before, after, message
-        )
+        symbol, _, other = self.stream
+        detector, who = alarm.detector, f"{symbol} and {other}:" if other else symbol
+        message = f"{who} {_what(detector.subject, before, after)} {self._when(*alarm.period)}."
+        event = self._event(detector.kind, detector.name, alarm.period, severity, message)
+        return _with_figures(event, alarm.change, before, after)
 
     def jump(
-        self,
-        change: Change,
-        period: tuple[int, int],
-        move: float,
-        where: str,
-        before: Figures,
-        after: Figures,
-        severity: Severity,
+        self, alarm: Alarm, before: Figures, after: Figures, severity: Severity, where: str = ""
     ) -> Event:
-        """A single large move. `where` is "at the open", say, or empty for an ordinary bar."""
-        size = math.expm1(min(move, 100))
+        """The single large move in `after`. It was in an ordinary bar, unless `where` says "at the open"."""
+        move, size = after["move"], abs(after["move"])
         message = (
-            f"{self.stream.symbol} {'rose' if move > 0 else 'fell'} {abs(size):.{1 + (abs(size) < 0.01)}%} "
-            f"{self._at(period[1], where)}: {change.statistic:.1f} times its usual move."
+            f"{self.stream.symbol} {'rose' if move > 0 else 'fell'} {size:.{1 + (size < 0.01)}%} "
+            f"{self._at(alarm.period[1], where)}: {alarm.change.statistic:.1f} times its usual move."
         )
-        if ratio := next((r for r in _SPLITS if abs(abs(move) - math.log(r)) < 0.05), None):
-            message += (
-                f" This may be a {ratio}-for-1 split"
-                if move < 0
-                else f" This may be a 1-for-{ratio} reverse split"
-            )
-            message += "; if so, declare it in the settings."
-        return self._event(
-            "jump",
-            "jump",
-            period,
-            change.statistic,
-            change.threshold,
-            severity,
-            before,
-            after | {"move": size},
-            message,
-        )
+        if split := _split(1 + move):
+            message += f" This may be a {split} split; if so, declare it in the settings."
+        event = self._event("jump", alarm.detector.name, alarm.period, severity, message)
+        return _with_figures(event, alarm.change, before, after)
 
     def unit_change(self, period: tuple[int, int], power: int) -> Event:
-        message = f"{self.stream.symbol} prices changed unit, by a factor of 10^{power}, {self._at(period[1])}. Detection carries on."
-        return self._event("data_quality", "unit_change", period, abs(power), 1, "warning", {}, {}, message)
+        message = (
+            f"{self.stream.symbol} prices changed unit, by a factor of 10^{power}, {self._at(period[1])}."
+        )
+        return self._event(
+            "data_quality", "unit_change", period, "warning", f"{message} Detection carries on."
+        )
 
     def frozen(self, period: tuple[int, int], bars: int) -> Event:
-        message = f"{self.stream.symbol} is frozen: its price has stood still for {bars} bars, the last {self._at(period[1])}."
-        return self._event("data_quality", "frozen", period, bars, bars, "warning", {}, {}, message)
+        message = f"{self.stream.symbol} is frozen: no move for {bars} bars, and none {self._at(period[1])}."
+        return self._event("data_quality", "frozen", period, "warning", message)
 
     def _event(
-        self,
-        kind: Kind,
-        detector: str,
-        period: tuple[int, int],
-        statistic: float,
-        threshold: float,
-        severity: Severity,
-        before: Figures,
-        after: Figures,
-        message: str,
+        self, kind: Kind, name: str, period: tuple[int, int], severity: Severity, message: str
     ) -> Event:
+        """A rule has no statistic of its own, so it reads 1 against a threshold of 1."""
         symbol, horizon, other = self.stream
-        identity = "\n".join(map(str, (symbol, other, horizon, detector, *period)))
-        before, after = ({name: _rounded(value) for name, value in side.items()} for side in (before, after))
+        identity = "\n".join(map(str, (symbol, other, horizon, name, *period)))
         digest = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return Event(
-            digest,
-            kind,
-            detector,
-            horizon,
-            symbol,
-            other or None,
-            *period,
-            _rounded(statistic),
-            _rounded(threshold),
-            severity,
-            before,
-            after,
-            message,
+            digest, kind, name, horizon, symbol, other or None, *period, 1.0, 1.0, severity, {}, {}, message
         )
 
     def _at(self, time: int, where: str = "") -> str:
-        local = moment(time).astimezone(self.calendar.zone)
-        if self.stream.horizon == "daily":
-            return f"on {moment(time - 1).astimezone(self.calendar.zone):%Y-%m-%d}"
-        return (
-            f"{where} on {local:%Y-%m-%d}"
-            if where
-            else f"in the bar to {local:%H:%M} {self.calendar.city} time"
-        )
+        if where or self.stream.horizon == "daily":
+            return f"{where} on {self._local(time - 1):%Y-%m-%d}".lstrip()
+        return f"in the bar to {self._local(time):%H:%M} {self.calendar.city} time"
 
     def _when(self, changed_at: int, detected_at: int) -> str:
-        changed, detected = (
-            moment(time).astimezone(self.calendar.zone) for time in (changed_at, detected_at)
-        )
+        changed, detected = self._local(changed_at), self._local(detected_at)
         if self.stream.horizon == "daily":
             return f"around {changed:%Y-%m-%d}, detected {self._at(detected_at)}"
-        day = "" if changed.date() == detected.date() else f" on {changed:%Y-%m-%d}"
-        return f"at about {changed:%H:%M} {self.calendar.city} time{day}, detected {detected:%H:%M}" + (
-            day and f" on {detected:%Y-%m-%d}"
+        first, second = (
+            ("", "")
+            if changed.date() == detected.date()
+            else (f" on {t:%Y-%m-%d}" for t in (changed, detected))
         )
+        return f"at about {changed:%H:%M} {self.calendar.city} time{first}, detected {detected:%H:%M}{second}"
+
+    def _local(self, time: int) -> datetime:
+        return moment(time).astimezone(self.calendar.zone)
 
 
 def _what(subject: Subject, before: Figures, after: Figures) -> str:
     def shift(figure: str, style: str) -> str:
         old, new = before[figure], after[figure]
+        if format(old, style) == format(new, style):
+            return f"stayed near {new:{style}}"
         return f"{'rose' if new > old else 'fell'} from {old:{style}} to {new:{style}}"
 
     match subject:
         case "drift":
-            return f"drift {shift('drift', '+.0%')} a year"
+            return f"drift {shift('drift', '+z.0%')} a year"
         case "spectrum":
             return f"returns changed their rhythm, and volatility {shift('volatility', '.0%')},"
         case "correlation" | "beta":
-            return f"{subject} {shift(subject, '.2f')}"
+            return f"{subject} {shift(subject, 'z.2f')}"
         case "tail":
             return f"the share of worst moves in common {shift('joint_tail_rate', '.0%')}"
         case _:
-            return f"volatility {shift('volatility', '.0%' if min(before['volatility'], after['volatility']) > 0.05 else '.2%')}"
+            small = min(before["volatility"], after["volatility"]) < 0.05
+            return f"volatility {shift('volatility', '.2%' if small else '.0%')}"
+
+
+def _split(factor: float) -> str | None:
+    """The usual split that would multiply the price by about this factor."""
+    factors = {f"{n}-for-1": 1 / n for n in _SPLITS} | {f"1-for-{n}": n for n in _SPLITS} | {"3-for-2": 2 / 3}
+    return next((name for name, exact in factors.items() if abs(factor / exact - 1) < 0.05), None)
+
+
+def _with_figures(event: Event, change: Change, before: Figures, after: Figures) -> Event:
+    before, after = ({name: _rounded(value) for name, value in side.items()} for side in (before, after))
+    statistic, threshold = _rounded(change.statistic), _rounded(change.threshold)
+    return replace(event, statistic=statistic, threshold=threshold, before=before, after=after)
 
 
 def _rounded(value: float) -> float:

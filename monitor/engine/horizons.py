@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from detectors import Change, Detector
-from detectors.arrays import Floats, Record, Records
+from detectors import Detector
+from detectors.arrays import Floats, Records
 from detectors.state import Stateful
 from detectors.volatility import Profile, Realised, Rolling
-from monitor.engine.events import TRADING_DAYS, Figures, market_figures
+from monitor.engine.events import TRADING_DAYS, Figures, Reporter, jump_figures, market_figures
+from monitor.engine.panel import Alarm
 from monitor.engine.plan import Plan
 from monitor.engine.rarity import Rarity, severity
 from monitor.engine.returns import LUNCH, OVERNIGHT, Moves
@@ -44,25 +45,26 @@ class DailyWatch(Watch):
 class Gaps(Stateful):
     """The jumps among a market's reopenings of one kind, which have a size of their own."""
 
-    def __init__(self, detector: Detector) -> None:
+    def __init__(self, detector: Detector, reporter: Reporter, where: str) -> None:
+        self.reporter, self.where = reporter, where
         self._detector = detector
         self._rarity = Rarity((1,), 250)
         self._count = 0
 
-    def take(self, gaps: Records) -> Iterator[tuple[Change, Record, float, float]]:
-        """Each alarm, with its gap, its rarity, and the size of a usual gap."""
+    def take(self, gaps: Records) -> Iterator[Event]:
         scaled = gaps["value"] / np.sqrt(gaps["bars"])
         changes = self._detector.update(scaled)
-        asked = [change.index - self._count for change in changes]
-        rarities = self._rarity.update(scaled, gaps["day"].copy(), asked)
+        rows = [change.index - self._count for change in changes]
+        rarities = self._rarity.update(scaled, gaps["day"].copy(), rows)
         self._count += len(gaps)
-        return zip(
-            changes,
-            gaps[asked],
-            rarities[:, 0],
-            np.abs(scaled[asked]) / [c.statistic for c in changes],
-            strict=True,
-        )
+        for change, row, (rarity,) in zip(changes, rows, rarities, strict=True):
+            period, usual = gaps[["start", "end"]].item(row), scaled[row] / change.statistic
+            alarm = Alarm(
+                self._detector, change, row, period, np.array([[0, usual]]), np.full((1, 2), scaled[row])
+            )
+            before = market_figures(alarm.before, TRADING_DAYS)
+            after = jump_figures(alarm.after, TRADING_DAYS, gaps["value"].item(row))
+            yield self.reporter.jump(alarm, before, after, severity(rarity), self.where)
 
 
 class IntradayWatch(Watch):
@@ -74,8 +76,12 @@ class IntradayWatch(Watch):
         self._profile = Profile(self._returns.slots)
         self._realised = Realised()
         self._rolling = Rolling(_MOMENT_BARS)
-        kinds = (OVERNIGHT, LUNCH)[: len(calendar.usual)]
-        self._gaps = {kind: Gaps(detector) for kind in kinds if (detector := plan.gap_detector())}
+        kinds = ((OVERNIGHT, "at the open"), (LUNCH, "over lunch"))[: len(calendar.usual)]
+        self._gaps = {
+            kind: Gaps(detector, self.reporter, where)
+            for kind, where in kinds
+            if (detector := plan.gap_detector())
+        }
 
     @property
     def ready(self) -> bool:
@@ -102,13 +108,7 @@ class IntradayWatch(Watch):
     def _notice(self, others: Records) -> Iterator[Event]:
         yield from super()._notice(others)
         for kind, gaps in self._gaps.items():
-            for change, gap, rarity, usual in gaps.take(others[others["kind"] == kind]):
-                period, move = (int(gap["start"]), int(gap["end"])), float(gap["value"])
-                before, after = (
-                    market_figures(np.array([row]), TRADING_DAYS) for row in ([0, usual], [move, move])
-                )
-                where = "at the open" if kind == OVERNIGHT else "over lunch"
-                yield self.reporter.jump(change, period, move, where, before, after, severity(rarity))
+            yield from gaps.take(others[others["kind"] == kind])
 
 
 def _moments(rolling: Rolling) -> Figures:

@@ -8,7 +8,7 @@ from detectors.arrays import Floats, Records
 from detectors.state import Stateful
 from detectors.volatility import Ewma
 from monitor.engine.bars import NEVER
-from monitor.engine.events import TRADING_DAYS, Figures, Reporter, market_figures
+from monitor.engine.events import TRADING_DAYS, Figures, Reporter, jump_figures, market_figures
 from monitor.engine.panel import Alarm, Panel
 from monitor.engine.plan import Plan
 from monitor.engine.rarity import Rarity, severity
@@ -86,10 +86,8 @@ class Watch(Stateful, ABC):
     def _describe(self, alarm: Alarm, moves: Moves, rarities: Floats) -> Event:
         before, after = (market_figures(rows, self.bars_per_year) for rows in (alarm.before, alarm.after))
         if alarm.detector.kind == "jump":
-            move = moves.values.item(alarm.row)
-            return self.reporter.jump(
-                alarm.change, alarm.period, move, "", before, after, severity(rarities[0])
-            )
+            after = jump_figures(alarm.after, self.bars_per_year, moves.values.item(alarm.row))
+            return self.reporter.jump(alarm, before, after, severity(rarities[0]))
         # Only turbulence can be grave: calming down is not, and nor is a new drift or rhythm.
         rising = alarm.detector.subject == "volatility" and after["volatility"] > before["volatility"]
         return self.reporter.change(alarm, before, after, severity(rarities[1:].max() if rising else 0))

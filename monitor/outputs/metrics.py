@@ -1,15 +1,17 @@
 """Prometheus metrics, read from the status at each scrape."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from monitor.contagion import Survey
+from monitor.outputs.contagion_metrics import contagion_metrics
+from monitor.outputs.families import counter, gauge
 from monitor.refusals import REASONS
 from monitor.service.status import State, Status
 from monitor.times import SECOND
@@ -21,35 +23,12 @@ REST = "(others)"
 _COUNTED = 10  # times as many markets as get full detail have their ticks counted by symbol
 _MOST_ALERTS = 500
 
-Samples = Iterable[tuple[tuple[str, ...], float]]
-
 
 def registry(status: Status) -> CollectorRegistry:
     collectors = CollectorRegistry()
     collectors.register(_Collector(status))
     ProcessCollector(registry=collectors)
     return collectors
-
-
-def gauge(name: str, explanation: str, labels: str, samples: Samples) -> Metric:
-    return _filled(GaugeMetricFamily(f"shockwatch_{name}", explanation, labels=labels.split()), samples)
-
-
-def counter(name: str, explanation: str, labels: str, samples: Samples) -> Metric:
-    """Samples with the same labels are summed."""
-    totals: dict[tuple[str, ...], float] = {}
-    for values, count in samples:
-        totals[values] = totals.get(values, 0) + count
-    return _filled(
-        CounterMetricFamily(f"shockwatch_{name}", explanation, labels=labels.split()), totals.items()
-    )
-
-
-def _filled(family: GaugeMetricFamily | CounterMetricFamily, samples: Samples) -> Metric:
-    for labels, value in samples:
-        if math.isfinite(value):
-            family.add_metric(labels, value)
-    return family
 
 
 class _Collector(Collector):
@@ -70,6 +49,7 @@ class _Collector(Collector):
         yield from self._markets(detailed)
         yield from self._detectors(detailed)
         yield from self._events(set(detailed))
+        yield from contagion_metrics(status.survey or Survey(), status.dropped)
         yield from self._health()
 
     def _ticks(self, counted: set[str]) -> Iterator[Metric]:

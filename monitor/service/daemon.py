@@ -15,6 +15,7 @@ from monitor.errors import UserError
 from monitor.ingest import mqtt
 from monitor.ingest.broker import EmbeddedBroker
 from monitor.outputs.http import serving
+from monitor.recording.recorder import Step
 from monitor.recording.upkeep import Upkeep
 from monitor.service.intake import Intake, Subscribe
 from monitor.service.status import Status
@@ -28,17 +29,23 @@ Companion = Callable[[Status], Coroutine[Any, Any, None]]
 """A task that runs for as long as the daemon does."""
 
 
-def run(settings: Settings, companions: Sequence[Companion] = (), *, simulated: bool = False) -> None:
+def run(
+    settings: Settings,
+    companions: Sequence[Companion] = (),
+    steps: Sequence[Step] = (),
+    *,
+    simulated: bool = False,
+) -> None:
     """Run until SIGTERM or SIGINT."""
     try:
         with suppress(asyncio.CancelledError):
-            asyncio.run(_serve(Status(settings, simulated), companions))
+            asyncio.run(_serve(Status(settings, simulated), companions, steps))
     except* (UserError, StorageError) as failed:
         raise UserError(str(failed.exceptions[0])) from None
     log.info("stopped")
 
 
-async def _serve(status: Status, companions: Sequence[Companion]) -> None:
+async def _serve(status: Status, companions: Sequence[Companion], steps: Sequence[Step]) -> None:
     settings, main = status.settings, asyncio.current_task()
     assert main
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -50,7 +57,7 @@ async def _serve(status: Status, companions: Sequence[Companion]) -> None:
         subscribe = await _source(settings, stack)
         await asyncio.to_thread(rehearse, engine.plan)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(Intake(status, subscribe, [Upkeep(settings.retention)]).run())
+            tasks.create_task(Intake(status, subscribe, [Upkeep(settings.retention), *steps]).run())
             for companion in (keep_surveying, *companions):
                 tasks.create_task(companion(status))
 
