@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -14,6 +14,7 @@ Records = NDArray[np.void]
 Record = Any
 """One element of `Records`, whose fields a kernel reads and writes as attributes."""
 
+_Field = str | tuple[str, int | tuple[int, ...]]  # a numpy type code, with a shape for an array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -26,12 +27,12 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
 
 
-def record(**fields: DTypeLike) -> Records:
+def record(**fields: _Field) -> Records:
     """An array of one zeroed record: named state that a kernel can change in place."""
     return np.zeros(1, _layout(tuple(fields.items())))
 
 
 @functools.cache
-def _layout(fields: tuple[tuple[str, DTypeLike], ...]) -> np.dtype[np.void]:
+def _layout(fields: tuple[tuple[str, _Field], ...]) -> np.dtype[np.void]:
     # numba knows a dtype by its identity, so every new one would cost it a slow look-up.
     return np.dtype(list(fields), align=True)

@@ -24,8 +24,9 @@ def _likelihood_ratios() -> Floats:
     """
     sizes = stdtrit(_DEGREES, ndtr((np.arange(_ROWS) + 0.5) * _LARGEST_SCORE / _ROWS))[:, None]
     steps = np.array(_STEPS)
-    ratios: Floats = ((_DEGREES + sizes**2) / (_DEGREES + (sizes / steps) ** 2)) ** ((_DEGREES + 1) / 2)
-    return ratios / steps
+    bases = (_DEGREES + sizes**2) / (_DEGREES + (sizes / steps) ** 2)
+    ratios: Floats = bases ** ((_DEGREES + 1) / 2) / steps
+    return ratios
 
 
 _RATIOS = _likelihood_ratios()
