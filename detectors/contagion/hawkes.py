@@ -144,7 +144,9 @@ def _hazards(model: Hawkes, horizon: float) -> tuple[Floats, Floats]:
     fade = np.exp(-step / 2 / model.scales)[:, None, None]
 
     def reaches(delayed: Floats) -> Floats:
-        return np.maximum(-np.expm1(-(model.excitation @ delayed).sum(axis=0)), np.eye(markets))
+        brought_on: Floats = -np.expm1(-(model.excitation @ delayed).sum(axis=0))
+        np.fill_diagonal(brought_on, 1.0)
+        return brought_on
 
     spontaneous, delayed = np.zeros(markets), np.zeros_like(model.excitation)
     for _ in range(_STEPS):

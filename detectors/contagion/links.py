@@ -1,8 +1,8 @@
 """Which markets' changes follow which, by a test that opening hours and clustering cannot fool."""
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -35,7 +35,7 @@ class Link:
     source: str
     target: str
     lag: int
-    """The lag of the lead if there is one, else of the greatest excess."""
+    """That of the lead, else of the peak that makes the two `together`, else of the greatest excess."""
     ratio: float
     """The pairs of changes about that lag over those expected by chance; 1 where there are none to count."""
     p_value: float
@@ -108,8 +108,10 @@ class _Peak:
     @classmethod
     def at(cls, forward: Excess, backward: Excess, row: int, column: int) -> Self:
         pairs, expected = forward.pairs[row, column], forward.expected[row, column]
-        both = max(pairs + backward.pairs[row, column], 1)
-        share = (expected + _TRACE) / (expected + backward.expected[row, column] + 2 * _TRACE)
+        # The two directions count on different clocks, so near lag 0 a window's own mirror image is fairer.
+        other, mirror = (forward, 2 * MARGIN - column) if column <= 2 * MARGIN else (backward, column)
+        both = max(pairs + other.pairs[row, mirror], 1)
+        share = (expected + _TRACE) / (expected + other.expected[row, mirror] + 2 * _TRACE)
         return cls(
             score=float(forward.score[row, column]),
             lag=forward.median_lag(row, column),
@@ -123,6 +125,9 @@ class _Peak:
         """Whether it is at lag 0, as far as the dating can tell."""
         return abs(self.lag) <= (SAME_TIME if self.asymmetry >= ASYMMETRY else max(self.reach, SAME_TIME))
 
+    def leads(self, burden: float) -> bool:
+        return self.lag > SAME_TIME and self.asymmetry >= burden
+
 
 def _link(
     source: str, target: str, forward: Excess, backward: Excess, chance: _Chance, intraday: bool
@@ -130,37 +135,45 @@ def _link(
     ahead, behind = _peaks(forward, backward, chance.critical), _peaks(backward, forward, chance.critical)
     # Dating error spreads a lead out as far as lag 0, so a peak there must hold its own beside the highest.
     least = PROMINENCE * max((peak.score for peak in ahead + behind), default=0.0)
-    together = any(peak.central and peak.score >= least for peak in ahead + behind)
+    both = ahead + [replace(peak, lag=-peak.lag) for peak in behind]
+    together = _highest(peak for peak in both if peak.central and peak.score >= least)
     # Markets that change together have an excess on both sides anyway, so the asymmetry alone must then
     # bear the whole burden of proof.
     burden = max(chance.critical, ASYMMETRY) if together else ASYMMETRY
     # A change at the open that is dated a few bars early falls on the day before, and echoes hours away.
     echo = least if intraday else 0.0
-    lead, reverse = (_lead([peak for peak in way if peak.score >= echo], burden) for way in (ahead, behind))
+    lead, reverse = (
+        _highest(p for p in way if p.leads(burden) and p.score >= echo) for way in (ahead, behind)
+    )
     # Changes at regular intervals show each market leading the other. The shorter lag is the plain reading.
     if lead and reverse and reverse.lag <= lead.lag:
         lead = None
-    # The slope of a peak that lies the other way is no evidence for this direction.
-    scores = forward.score[:, MARGIN:] * (together | _summits(forward))
-    row, lag = divmod(int(scores.argmax()), scores.shape[1])
-    peak = lead or _Peak.at(forward, backward, row, lag + MARGIN)
+    peak = lead or together or _best_guess(forward, backward)
     p_value, intensity = chance.p_value(peak.score), forward.intensity
     lag = int(np.clip(peak.lag, 0, intensity.lags[-1]))
-    return Link(source, target, lag, peak.ratio, p_value, bool(lead), together, intensity)
+    return Link(source, target, lag, peak.ratio, p_value, bool(lead), bool(together), intensity)
 
 
 def _peaks(forward: Excess, backward: Excess, critical: float) -> list[_Peak]:
-    windows = np.argwhere(_summits(forward) & (forward.score[:, MARGIN:] > critical)).tolist()
-    return [_Peak.at(forward, backward, row, lag + MARGIN) for row, lag in windows]
+    if forward.score[:, MARGIN:].max() <= critical:
+        return []
+    windows = np.argwhere(_summits(forward) & (forward.score > critical)).tolist()
+    return [_Peak.at(forward, backward, row, column) for row, column in windows]
 
 
 def _summits(found: Excess) -> NDArray[np.bool_]:
-    """Which windows, from lag 0 on, are not on the slope of a higher one of their size."""
+    """Which windows are not on the slope of a higher one of their size."""
     sizes = [2 * max(reach, SAME_TIME + 1) + 1 for reach in REACHES]
     highest = [maximum_filter1d(scores, size) for scores, size in zip(found.score, sizes, strict=True)]
-    return np.asarray(found.score == highest)[:, MARGIN:]
+    return np.asarray(found.score == highest)
 
 
-def _lead(peaks: list[_Peak], burden: float) -> _Peak | None:
-    leads = [peak for peak in peaks if peak.lag > SAME_TIME and peak.asymmetry >= burden]
-    return max(leads, key=lambda peak: peak.score, default=None)
+def _best_guess(forward: Excess, backward: Excess) -> _Peak:
+    """The highest summit from lag 0 on. The slope of a peak that lies the other way is no evidence."""
+    scores = (forward.score * _summits(forward))[:, MARGIN:]
+    row, lag = divmod(int(scores.argmax()), scores.shape[1])
+    return _Peak.at(forward, backward, row, lag + MARGIN)
+
+
+def _highest(peaks: Iterable[_Peak]) -> _Peak | None:
+    return max(peaks, key=lambda peak: peak.score, default=None)

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from detectors.arrays import Floats, Ints
 from detectors.contagion.dating import redate
 
+_DATING_ERROR = 15  # bars
+_NEVER = 2**62
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Timeline:
@@ -69,9 +72,12 @@ class Timeline:
         """For each change, the first bar of `clock` that could answer it, and the change's direction.
 
         Changes from before or after the other market's bars are left out. Those that wait for the same bar,
-        as over a holiday, count once.
+        as over a holiday, count once. One in a day's last few bars is taken to be at the next open: it may
+        well be, for all that the dating can tell, and hours of the other market's trading can lie between.
         """
-        times = self.bars[self.changes]
+        reopens = np.append(self.opens, _NEVER)[self.day_of(self.changes) + 1]
+        doubt = min(_DATING_ERROR, len(self.bars) // max(4 * len(self.opens), 1))
+        times = self.bars[np.where(reopens - self.changes <= doubt, reopens, self.changes)]
         positions = np.searchsorted(clock.bars, times)
         watched = (positions < len(clock.bars)) & (np.searchsorted(clock.bars, times, side="right") > 0)
         distinct = np.unique(2 * positions[watched] + self.rising[watched])

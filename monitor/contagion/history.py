@@ -67,7 +67,7 @@ def _bars(store: Store, listing: Listing, horizon: Horizon, known: History | Non
 def _returns(bars: Bars, interval: int | None) -> Floats:
     """One for each bar. With an `interval`, they leave out opening gaps and the time-of-day pattern."""
     closes = np.log(bars["close"])
-    returns = np.diff(closes, prepend=closes[0])
+    returns: Floats = np.diff(closes, prepend=closes[0])
     if interval is None:
         return returns
     reopened = np.diff(bars["opened"], prepend=0) != 0

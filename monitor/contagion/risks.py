@@ -1,6 +1,6 @@
 """Each market's chance of a shock in the next trading days."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from operator import attrgetter
 
@@ -14,9 +14,7 @@ from monitor.settings import Settings
 from monitor.times import DAY
 from storage import HORIZONS, Event, Store
 
-RAISED = 2.0
-"""Risk is raised when the chance within five days is this many times its usual level."""
-
+_RAISED_FACTOR, _RAISED_MARGIN = 2.0, 0.03
 _MEMORY = 40 * 365 * DAY
 _NEGLIGIBLE = 0.001
 
@@ -35,7 +33,8 @@ class Risk:
 
     @property
     def raised(self) -> bool:
-        return self.week >= RAISED * self.usual_week
+        """Whether `week` is twice its usual level, and 3 points above it: twice next to nothing is no news."""
+        return self.week >= max(_RAISED_FACTOR * self.usual_week, self.usual_week + _RAISED_MARGIN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,25 +57,40 @@ def forecast(store: Store, settings: Settings, previous: Forecast | None = None)
     watched = trading_time([(max(min(span), since), max(*span, since)) for span in spans.values()])
     start = previous.model if previous and [risk.symbol for risk in previous.risks] == symbols else None
     model = fit_hawkes(history, watched, start=start)
-    day, week = (model.outlook(history, float(trading_time(now)), horizon) for horizon in (1, 5))
-    figures = np.column_stack([day.chance, week.chance, day.usual, week.usual]).tolist()
-    contributors = [symbols[c.argmax()] if c.max() > _NEGLIGIBLE else None for c in week.contributions.T]
-    risks = (
-        Risk(name, *row, source) for name, row, source in zip(symbols, figures, contributors, strict=True)
+    return Forecast(
+        risks_at(float(trading_time(now)), model, dict(zip(symbols, history, strict=True))), model
     )
-    return Forecast(tuple(risks), model)
+
+
+def risks_at(now: float, model: Hawkes, history: Mapping[str, Floats]) -> tuple[Risk, ...]:
+    """Each market's risk, from its shocks up to `now`, in trading time."""
+    day, week = (model.outlook(list(history.values()), now, horizon) for horizon in (1, 5))
+    symbols, added = list(history), week.contributions
+    return tuple(
+        Risk(
+            symbol,
+            day=day.chance.item(i),
+            week=week.chance.item(i),
+            usual_day=day.usual.item(i),
+            usual_week=week.usual.item(i),
+            contributor=symbols[added[:, i].argmax()] if added[:, i].max() > _NEGLIGIBLE else None,
+        )
+        for i, symbol in enumerate(symbols)
+    )
 
 
 def shock_times(events: Iterable[Event]) -> Floats:
     """When each of one market's shocks became known, in trading time.
 
     A shock is a daily jump or rise in volatility, or a critical intraday one. An event that dates its change
-    before the last shock was known is only a slower detector's news of that shock.
+    before the last shock was known is only a slower detector's report of it, and one that comes within
+    twelve hours is part of it too.
     """
     known: list[int] = []
     for event in sorted(events, key=attrgetter("detected_at")):
         grave = event.horizon == "daily" or event.severity == "critical"
-        if grave and rising(event) and (not known or event.changed_at >= known[-1]):
+        news = not known or (event.changed_at >= known[-1] and event.detected_at >= known[-1] + DAY // 2)
+        if grave and news and rising(event):
             known.append(event.detected_at)
     return np.unique(trading_time(known))
 

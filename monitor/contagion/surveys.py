@@ -40,7 +40,7 @@ def survey(store: Store, settings: Settings, previous: Survey | None = None) -> 
 
     families = sum(_testable(found) for found in histories.values())
     links: list[MarketLink] = []
-    own = {}
+    own: dict[Stream, Intensity] = {}
     for horizon, found in histories.items():
         daily = horizon == "daily"
         max_lag = settings.contagion.max_lag if daily else INTRADAY_LAGS

@@ -77,6 +77,19 @@ def test_an_answer_at_the_first_chance_is_together_not_a_lead():
     assert [(link.together, link.significant) for link in links] == [(True, False)] * 2
 
 
+@pytest.mark.parametrize("opens", [12, 96])
+def test_changes_at_each_open_that_are_dated_early_make_no_lead(opens):
+    rng = np.random.default_rng(0)
+    days = rng.choice(np.arange(1, 300), 60, replace=False)
+
+    def misdated(opens):
+        return session(opens, np.divmod(60 * days + rng.integers(-6, 4, 60), 60))
+
+    links = find_links({"early": misdated(0), "late": misdated(opens)}, max_lag=72)
+    assert [(link.together, link.significant) for link in links] == [(True, False)] * 2
+    assert all(link.p_value <= 0.05 for link in links)
+
+
 @pytest.mark.parametrize("days", [500, 3000])
 def test_clusters_make_no_link(days):
     model = Hawkes(np.full(3, 0.008), 0.75 * np.eye(3)[None], np.array([25.0]))
