@@ -33,7 +33,7 @@ class Risk:
 
     @property
     def raised(self) -> bool:
-        """Whether `week` is twice its usual level, and 3 points above it: twice next to nothing is no news."""
+        """Whether `week` is twice its usual level and 3 points above it. Twice nothing is no news."""
         return self.week >= max(_RAISED_FACTOR * self.usual_week, self.usual_week + _RAISED_MARGIN)
 
 
