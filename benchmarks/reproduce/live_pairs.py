@@ -14,6 +14,7 @@ from detectors.pair import Beta, Correlation, Tail
 
 DETECTORS = (Correlation, Beta, Tail)
 BUDGETS = (50, 500, 1540)
+OTHER_BUDGETS = (58, 59, 72, 85, 98, 150, 250, 10_000)
 CHUNK = 100_000
 BEFORE, AFTER = 1000, 500
 
@@ -117,6 +118,9 @@ def main(expected: int = 1000, runs: int = 500) -> None:
     for label, source in (QUIET | REAL if DAILY.is_dir() else QUIET).items():
         ratios = np.transpose([alarms_per_budget(source, budget, expected) for budget in BUDGETS])
         print(f"{label:32}" + "".join("   " + "".join(f"{r:5.2f}" for r in row) for row in ratios))
+    for budget in OTHER_BUDGETS:
+        ratios = alarms_per_budget(constant(student, 0.5), budget, expected)
+        print(f"{f'Student-t(3) 0.5, budget {budget}':32}" + "".join(f"{r:18.2f}" for r in ratios))
     print(f"\nLive pairs at a budget of 500, {runs} runs: found in 250, median delay, alarms in the next 250")
     print(f"{'':32}{names}")
     for label, (before, after) in PLANTED.items():

@@ -1,7 +1,5 @@
 """The Lavielle-Moulines regression, live."""
 
-import numpy as np
-
 from detectors.arrays import Floats
 from detectors.pair.blocks import BlockDetector
 
@@ -13,6 +11,7 @@ class Beta(BlockDetector):
     CUSUM of the blocks' slopes. The intercept takes out the legs' drifts. A beta of raw returns that moves
     only because a leg's volatility did is no change here.
 
+    >>> import numpy as np
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 900))
     >>> y = np.where(np.arange(900) < 500, 0.3, 1.5) * x + noise
     >>> [round(change.start, -2) for change in Beta(budget=10_000).update(np.column_stack([x, y]))]
@@ -26,4 +25,5 @@ class Beta(BlockDetector):
     usual_block = 8
 
     def _features(self, blocks: Floats) -> Floats:
-        return np.subtract(blocks, blocks.sum(axis=2, keepdims=True) / self.block)
+        centred: Floats = blocks - blocks.sum(axis=2, keepdims=True) / self.block
+        return centred

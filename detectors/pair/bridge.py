@@ -60,4 +60,4 @@ def squares_p_value(statistic: float) -> float:
 
 def _autocovariances(values: Floats, lags: int) -> Floats:
     centred, n = values - values.mean(), len(values)
-    return np.array([centred[lag:] @ centred[: n - lag] for lag in range(lags + 1)]) / n
+    return np.array([centred[lag:] @ centred[: n - lag] / n for lag in range(lags + 1)])

@@ -71,7 +71,7 @@ def tail_test(
     if tail == "upper":
         legs = -legs
     quantiles = np.quantile(legs, tau, axis=1, keepdims=True)
-    joint = (legs <= quantiles).all(axis=0).astype(np.float64)
+    joint: Floats = np.where(legs <= quantiles, 1.0, 0.0).prod(axis=0)
     if not 0 < joint.mean() < 1:
         often = "always" if joint.any() else "never"
         raise ValueError(f"the joint tail is constant: the two are {often} in their {tail} {tau:g} together")

@@ -37,7 +37,7 @@ def garch_residuals(returns: ArrayLike) -> Floats:
 
     rows, (values,) = complete_rows(returns, minimum=100)
     # The optimiser's tolerances suit a variance near 1.
-    model = arch_model(values / values.std(), mean="AR", lags=1, dist="t", rescale=False)
+    model = arch_model(values / values.std(), mean="ar", lags=1, dist="t", rescale=False)
     with warnings.catch_warnings(action="ignore"):
         fit = model.fit(disp="off", show_warning=False)
     if fit.convergence_flag:
