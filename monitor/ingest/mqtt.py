@@ -117,7 +117,6 @@ class MqttReceiver:
             # One write for the batch, where paho's `ack` would make one a message.
             packets = b"".join([struct.pack("!BBH", PUBACK, 2, packet) for packet in self._unacknowledged])
             self._paho._packet_queue(PUBACK, packets, 0, 1)
-            self._paho.loop_write()
             self._unacknowledged = []
 
     def _deliver(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
