@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from monitor.commands import analyze, demo, events, feed, inspect, links, replay, run
+from monitor.commands import analyze, demo, events, feed, inspect, links, notify, replay, run
 from monitor.errors import UserError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(links.links)
 app.command()(inspect.inspect)
 app.command()(analyze.analyze)
 app.add_typer(feed.app, name="feed")
+app.add_typer(notify.app, name="notify")
 
 
 def main() -> None:

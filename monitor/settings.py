@@ -177,6 +177,27 @@ class Alerts(Section):
     stale_after: Duration = timedelta(minutes=5)
 
 
+class Channel(Section):
+    """Where notifications go: a URL of one of Apprise's services, or of a JSON webhook."""
+
+    apprise: SecretStr | None = None
+    webhook: SecretStr | None = None
+    severity: Literal["info", "warning", "critical"] = "warning"
+    min_interval: Duration | None = None
+
+    @property
+    def pause(self) -> timedelta:
+        """After each message. Unless the settings say otherwise, people get one and programs none."""
+        usual = timedelta(seconds=30 if self.apprise else 0)
+        return usual if self.min_interval is None else self.min_interval
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if bool(self.apprise) == bool(self.webhook):
+            raise ValueError("give a URL as either apprise or webhook")
+        return self
+
+
 class Contagion(Section):
     markets: list[str] = Field([], max_length=64)
     max_lag: int = Field(30, ge=1, le=250)
@@ -230,6 +251,7 @@ class Settings(BaseSettings):
     bars: Bars = Bars()
     detection: Detection = Detection()
     alerts: Alerts = Alerts()
+    notifications: dict[str, Channel] = {}
     contagion: Contagion = Contagion()
     limits: Limits = Limits()
     markets: dict[str, Market] = {}

@@ -126,3 +126,15 @@ rejections = Table(
     Column("detail", Text, nullable=False),
     Index("rejections_by_time", "received_at"),
 )
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("channel", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("queued_at", BigInteger, nullable=False),
+    Column("place", Integer, nullable=False),
+    Column("refusals", Integer, nullable=False),
+    Column("incident", JSON, nullable=False),
+    Index("outbox_in_order", "channel", "refusals", "queued_at", "place"),
+)

@@ -50,6 +50,7 @@ class _Collector(Collector):
         yield from self._detectors(detailed)
         yield from self._events(set(detailed))
         yield from contagion_metrics(status.survey or Survey(), status.dropped)
+        yield from self._notifications()
         yield from self._health()
 
     def _ticks(self, counted: set[str]) -> Iterator[Metric]:
@@ -158,6 +159,17 @@ class _Collector(Collector):
             "incident symbol other kind severity message",
             alerts,
         )
+
+    def _notifications(self) -> Iterator[Metric]:
+        status = self.status
+        pending = (((name,), count) for name, count in status.pending.items())
+        yield gauge("notifications_pending", "Notifications that wait in the outbox.", "channel", pending)
+        for name, explanation, counts in (
+            ("sent", "Notifications that a channel has taken.", status.delivered),
+            ("failed", "Attempts to send that failed, and will be made again.", status.undelivered),
+        ):
+            samples = (((channel,), counts[channel]) for channel in status.settings.notifications)
+            yield counter(f"notifications_{name}", explanation, "channel", samples)
 
     def _health(self) -> Iterator[Metric]:
         status = self.status

@@ -15,6 +15,7 @@ from monitor.errors import UserError
 from monitor.ingest import mqtt
 from monitor.ingest.broker import EmbeddedBroker
 from monitor.outputs.http import serving
+from monitor.outputs.notifications import Courier, Outlook, Pager
 from monitor.recording.recorder import Step
 from monitor.recording.upkeep import Upkeep
 from monitor.service.intake import Intake, Subscribe
@@ -36,7 +37,10 @@ def run(
     *,
     simulated: bool = False,
 ) -> None:
-    """Run until SIGTERM or SIGINT."""
+    """Run until SIGTERM or SIGINT. Nobody is notified of what happens in `simulated` markets."""
+    if simulated:
+        settings = settings.model_copy(update={"notifications": {}})
+    companions, steps = [Courier(settings), *companions], [Outlook(settings), Pager(settings), *steps]
     try:
         with suppress(asyncio.CancelledError):
             asyncio.run(_serve(Status(settings, simulated), companions, steps))

@@ -42,6 +42,10 @@ class Status:
         """All that are stored, so that a restart changes no count."""
         self.failures: Counter[str] = Counter()
         """Of the broker, of the database, and of the other tasks by name."""
+        self.pending: dict[str, int] = {}
+        """Notifications in the outbox, by channel. Empty unless this process delivers them."""
+        self.delivered: Counter[str] = Counter()
+        self.undelivered: Counter[str] = Counter()
         self.subscribed = self.writable = False
         self.messages = self.commits = self.backlog = 0
         self.commit_seconds = 0.0
@@ -81,7 +85,11 @@ class Status:
             self.rejected[refusal.reason] += refusal.count
         if outcome.events:
             self.events.update((e.symbol, e.kind, e.detector, e.horizon, e.severity) for e in outcome.events)
-            self._incidents |= {topic(i): recorder.engine.incidents.latest[topic(i)] for i in outcome.events}
+            latest = (recorder.engine.incidents.latest[topic(event)] for event in outcome.events)
+            # The outcome has an incident as it was stored, with what the steps added to its message.
+            self._incidents |= {
+                topic(i): outcome.incidents[i.id] for i in latest if i.id in outcome.incidents
+            }
             time = now()
             self._raised = {i: shown for i, shown in self._raised.items() if shown[1] + _SHOWN_FOR > time}
             self._raised |= {
