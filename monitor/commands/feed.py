@@ -41,7 +41,7 @@ def simulate(
     config: Config = None,
     url: Url = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same prices.")] = 0,
-    speed: Annotated[float, typer.Option(min=1, help="Simulated seconds to the second.")] = 10_000,
+    speed: Annotated[float, typer.Option(min=1, help="Simulated seconds to the second.")] = 5000,
 ) -> None:
     """Publish nine simulated indices, until stopped."""
     from monitor.feeds.fast_clock import publish_simulation

@@ -14,13 +14,13 @@ log = logging.getLogger(__name__)
 
 RUSHED_DAYS = 40
 """Trading days of ticks that follow the daily closes at full speed, to warm up the intraday horizon."""
-SPEED = 10_000.0
-"""Simulated seconds to the second: a day in under nine."""
+SPEED = 5000.0
+"""Simulated seconds to the second: a day in 17 seconds, and a new incident every three or so."""
 _PAUSE = 0.2
 
 
 async def publish_simulation(source: Source, seed: int = 0, speed: float = SPEED) -> None:
-    """Runs until cancelled. It skips the hours when all markets are shut, and never overtakes the real clock."""
+    """Runs until cancelled. It skips the hours when all is shut, and never overtakes the real clock."""
     days = simulate(seed)
     step = max(1, int(min(speed * _PAUSE * SECOND, DAY)))
     async with Publisher(source) as publisher:

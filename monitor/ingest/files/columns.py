@@ -135,7 +135,19 @@ def _parted(head: list[Row], position: int) -> tuple[list[Row], list[Row]]:
             break
     while len(dated) > 1 and dated[1] - dated[0] > 1 and sum(map(is_number, head[dated[0]].cells)) == 0:
         dated = dated[1:]
-    return head[: dated[0]], [head[at] for at in dated]
+    start = dated[0]
+    while start and _is_like(head[start - 1], head[dated[0]], position):
+        start -= 1
+    return head[:start], [head[at] for at in (*range(start, dated[0]), *dated)]
+
+
+def _is_like(row: Row, data: Row, position: int) -> bool:
+    """Whether a row is data whose time is damaged. Tickers can be numbers too, but only whole ones."""
+    others = [(cell, data[at]) for at, cell in enumerate(row.cells) if at != position]
+    alike = len(row.cells) == len(data.cells) and all(
+        is_number(a) or is_missing(a) or not is_number(b) for a, b in others
+    )
+    return alike and any(is_number(cell) and not cell.isdigit() for cell, _ in others)
 
 
 def _may_be_header(row: Row, width: int) -> bool:

@@ -54,8 +54,8 @@ def closes(
         conflicts += len(differing)
         if not trusted and conflicts > max(len(symbols), spool.rows // 20):
             raise UnreadableError(
-                f"it has several prices for {moment(int(dates[differing[0]])).date()} with nothing to tell them "
-                "apart: give --symbol-column, --time-column, or --daily to take each day's last"
+                f"it has several prices for {moment(int(dates[differing[0]])).date()} with nothing "
+                "to tell them apart: give --symbol-column, --time-column, or --daily to take each day's last"
             )
         for code, rows in zip(*np.unique(part.codes[replaced], return_counts=True), strict=True):
             skipped.add(symbols[code], SAME_DAY, int(rows))

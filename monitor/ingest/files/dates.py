@@ -17,14 +17,14 @@ _MONTHS = (
     "february februar février febrero febbraio fevereiro februari luty lutego şubat февраль февраля",
     "march märz maerz mrz mars marzo março maart mrt marts marzec marca mart марта",
     "april avril abril aprile kwiecień kwietnia nisan апрель апреля",
-    "may mai mayo maggio maio mei maja mayıs май мая",
+    "may mai mayo maggio maio mei maja mayis май мая",
     "june juni juin junio giugno junho czerwiec czerwca haziran июнь июня",
     "july juli juillet julio luglio julho lipiec lipca temmuz июль июля",
     "augustus augusti août agosto sierpień sierpnia ağustos августа",
     "september septembre septiembre settembre setembro wrzesień września eylül сентябрь сентября",
     "october oktober octobre octubre ottobre outubro października ekim октябрь октября",
-    "november novembre noviembre novembro listopada kasım ноябрь ноября",
-    "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia aralık декабрь декабря",
+    "november novembre noviembre novembro listopada kasim ноябрь ноября",
+    "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia aralik декабрь декабря",
 )
 _WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag
     freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miércoles jueves
@@ -43,7 +43,7 @@ _YEAR_AND_MONTH = re.compile(r"\d{4}[-/m]\d\d?|\d\d?[-/]\d{4}")
 _GROUPED = re.compile(r"\d+[ .,]\d{3}([ .,]\d+)*|\d{8}\.\d+")
 
 STAMP = (
-    r"^(?P<date>.*?)(?:(?:^|[ T_,:-]+)(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
+    r"^(?P<date>.*?)(?:(?:^|[ TD_,:-]+)(?P<hour>\d\d?)[:h](?P<minute>\d\d)"
     r"(?::(?P<second>\d\d?)?(?:[.,: ](?P<fraction>\d{1,12}))?)?\.? *(?P<rest>.*))?$"
 )
 RESPELLINGS = (
@@ -185,6 +185,6 @@ def _runs_one_way(days: list[int]) -> bool:
 
 
 def _leaps(days: list[int]) -> bool:
-    """Whether the dates leave out about a year, as they do when a day or a month is taken for something else."""
+    """Whether the dates leave out about a year, as they do when read in the wrong order."""
     steps = [abs(after - before) for before, after in pairwise(days)]
     return bool(steps) and max(steps) > 300 and not 27 < median(steps) < 300

@@ -15,6 +15,7 @@ from monitor.ingest.files.table import HEAD_ROWS, Block, Row
 # The comma stands late because it also turns up in dates and numbers. The last two are aligned text.
 _SEPARATORS = ("\t", ";", "|", ",", "  ", " ")
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_DIGIT = re.compile(rb"[0-9]")
 _LINES_IN_A_CELL = 8
 _WORTH_COMPILING = 30_000
 
@@ -27,7 +28,7 @@ class Delimited:
         self.separator: str | None = _separator_of(lines)
         self._separator = self.separator
         rows = (Row(row.line, [cell.strip() for cell in row.cells]) for row in self._rows(lines, 1))
-        self.head = [row for row in rows if any(row.cells)]
+        self.head = [row for row in rows if any(row.cells) and not row[0].lower().startswith("sep=")]
 
     def blocks(
         self, start: int, width: int, columns: Sequence[int], numeric: bool = False
@@ -39,6 +40,9 @@ class Delimited:
                     text[sum(len(above[0]) for above in islice(_LINE.finditer(text), start - 1)) :],
                     start,
                 )
+            if not _DIGIT.search(text):
+                line += len(text.splitlines())
+                continue
             block = self._bare(text, line, width, columns) if numeric and line > _WORTH_COMPILING else None
             if block := block or self._regular(text, line, width, columns):
                 line += len(block.lines)
@@ -87,8 +91,8 @@ class Delimited:
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         at = 0
         while at < len(lines):
-            span = _span(lines, at, self._separator)
-            if text := " ".join(lines[at : at + span]).strip(" \x1a"):
+            span = _span(lines, at, self._separator) if '"' in lines[at] else 1
+            if lines[at] and (text := " ".join(lines[at : at + span]).strip(" \x1a")):
                 yield Row(first + at, _split(text, self._separator))
             at += span
 

@@ -17,7 +17,7 @@ from monitor.ingest.files.records import LARGEST_DOCUMENT, Records
 from monitor.ingest.files.source import MIB, lines_of
 from monitor.ingest.files.table import Table
 
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{"\d])')
+_JSON = re.compile(rb'(\s*(#|//|```).*\n){0,5}\s*(\{\s*["}]|\[\s*[\[{"\d])')
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
 
 
@@ -58,7 +58,7 @@ def _is_workbook(path: Path, magic: bytes) -> bool:
 
 def _text_table(path: Path, encoding: str | None) -> Table:
     start = next(lines_of(path, encoding, LARGEST_DOCUMENT), b"")
-    if _JSON.match(start):
+    if _JSON.match(start[:4096]):
         return Records(partial(lines_of, path, encoding, LARGEST_DOCUMENT))
     if _MARKUP.match(start):
         raise UnreadableError("it is a web page or XML, not a table: the download may have failed")

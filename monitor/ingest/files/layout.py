@@ -67,7 +67,8 @@ def _symbol_column(others: list[Column], times: list[Column]) -> Column | None:
     stamps = list(zip(*(column.cells for column in times), strict=True))
     repeated = len(set(stamps)) <= 0.7 * len(stamps)
     for column in texts:
-        if not column.header and column.position <= times[-1].position + 1 and len(column.filled[0]) > 1:
+        # A single letter after the time is more likely a side or a venue.
+        if not column.header and column.position <= times[-1].position + (len(column.filled[0]) > 1):
             return column
         tells_apart = len(set(zip(stamps, column.cells, strict=True))) == len(stamps)
         if repeated and tells_apart and len(set(column.cells)) < len(stamps) and column.label.rest:
@@ -87,7 +88,7 @@ def _by_header(numeric: list[Column]) -> Layout | None:
     bids, asks = quotes(Role.BID), quotes(Role.ASK)
     prices = next(filter(None, map(having, _TRADED)), ())
     if bids and len(bids) == len(asks) and len(prices) in (0, len(bids)):
-        if len(bids) > 1 and not any(len(each.label.rest) > 1 or each.group for each in bids):
+        if all(each.label.rest.isdigit() and len(each.label.rest) < 3 for each in bids):
             bids, asks = bids[:1], asks[:1]  # The levels of an order book.
         return Layout(prices[: len(bids)], bids, asks)
     prices = prices or having(Role.VALUE) or bids or asks
@@ -102,7 +103,7 @@ def _by_header(numeric: list[Column]) -> Layout | None:
 def _wide(numeric: list[Column], columns: Columns, is_long: bool) -> Layout:
     def may_be_a_market(column: Column) -> bool:
         role, rest = column.label.role, column.label.rest
-        unfit = role is Role.VOLUME or (role in (*TIME_ROLES, Role.OTHER) and len(rest) < 2)
+        unfit = role is Role.QUANTITY or (role in (*TIME_ROLES, Role.OTHER) and len(rest) < 2)
         return bool(column.header) and not unfit and not shapes.is_counter(column)
 
     markets = [column for column in numeric if may_be_a_market(column)]
@@ -125,13 +126,9 @@ def _by_shape(numeric: list[Column], time: Column) -> Layout:
         if close := shapes.close_of_bars(run):
             return Layout((close,))
     prices = numeric if len(numeric) == 1 else list(filter(shapes.looks_like_a_price, numeric[:20]))
-    # Lots, flags and periods stay the same for long, and so are as smooth as any price.
-    prices = [
-        column for column in prices if len(set(column.filled)) > 1 and column.filled[0].strip("01")
-    ] or prices
-    prices = prices[:1] + [
-        each for each in prices[1:] if len(set(each.filled)) > 3 or shapes.is_a_quote(prices[0], each)
-    ]
+    # Lots, flags and periods stay the same for long, which makes them as smooth as any price.
+    moving = [column for column in prices if len(set(column.filled)) > min(3, len(column.filled) // 4)]
+    prices = [each for each in prices if shapes.is_a_quote(each, (moving or prices)[0]) or each in moving]
     if len(prices) == 1:
         return Layout((prices[0],))
     if len(prices) in (2, 3) and all(shapes.is_a_quote(prices[0], other) for other in prices):

@@ -70,7 +70,8 @@ def mark_of(columns: Iterable[Texts], hint: str | None, separator: str | None) -
     if hint or not doubtful or ("," not in doubtful and separator != ";"):
         return hint or "."
     raise UnreadableError(
-        f"in prices such as {doubtful!r} the mark may set off decimals or thousands: give --decimal . or --decimal ,"
+        f"in prices such as {doubtful!r} the mark may set off decimals or thousands: "
+        "give --decimal . or --decimal ,"
     )
 
 

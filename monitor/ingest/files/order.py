@@ -40,7 +40,7 @@ def oldest_first(spool: Spool, symbols: int) -> Spool:
     if _in_order(spool):
         return spool
     forward, back = _steps(spool, symbols)
-    if back > forward:
+    if back > 2 * forward:
         spool, back = Spool(spool.backwards()), forward
         if _in_order(spool):
             return spool

@@ -24,7 +24,7 @@ MOST_SYMBOLS = 100_000
 
 
 class Parser:
-    """Works on one cell for each series and row, series after series, so that a wide table costs no more calls."""
+    """Stacks the series of a wide table into one long column, so that width costs no more calls."""
 
     def __init__(self, plan: Plan, name: str, zone: tzinfo | None, skipped: why.Skipped) -> None:
         self.symbols: dict[str, int] = {}

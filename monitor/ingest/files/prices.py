@@ -18,12 +18,14 @@ from monitor.ingest.files.plan import plan_for
 from monitor.ingest.files.reading import Reading, UnreadableError
 from monitor.ingest.files.rows import Rows, Spool
 from monitor.ingest.files.skipped import Skipped
+from monitor.ingest.files.split_dates import with_whole_dates
 from monitor.ticks import Ticks
 
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|tab|txt|prn|dat|asc|jsonl?|ndjson|parquet|pq|xls[xmb]?|ods|gz|bz2|xz|zip))+$", re.IGNORECASE
 )
-_GARBLED = re.compile("\ufffd|[\x80-\xff]{3}")
+# What the code pages of other scripts look like when they are read as the Western one.
+_GARBLED = re.compile("[\ufffd\xadƒ„†‡‰•]|[\x80-\xff]{3}")
 _PATIENCE = 100_000
 _CHUNK_ROWS = 100_000
 
@@ -77,7 +79,8 @@ class PriceFile:
 
     def _parse(self, path: Path, reading: Reading) -> tuple[Spool, list[str]]:
         name = _SUFFIXES.sub("", path.name).removeprefix("^") or path.name
-        with open_table(path, reading.encoding) as table:
+        with open_table(path, reading.encoding) as opened:
+            table = with_whole_dates(opened)
             plan = plan_for(table, reading)
             parser, spool = Parser(plan, name, self._zone, self.skipped), Spool()
             for block in table.blocks(plan.start, plan.width, plan.positions, plan.is_numeric):

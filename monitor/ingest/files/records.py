@@ -43,7 +43,9 @@ class Records:
     def _records(self) -> Iterator[tuple[int, Record]]:
         """Each record with its line. It is empty where the line is not JSON."""
         if not self._has_a_value_a_line():
-            yield from ((1, record) for record in _records_in(_parsed(self._document())))
+            if (document := _parsed(self._document())) is None:
+                raise UnreadableError("it is not valid JSON: it may have been cut short")
+            yield from ((1, record) for record in _records_in(document))
             return
         lines = (line for block in self._text() for line in block.splitlines())
         for number, line in enumerate(lines, 1):
@@ -66,7 +68,7 @@ class Records:
 
 def _parsed(text: bytes) -> Any:
     try:
-        return _decode(text.decode())
+        return _decode(text.decode().rstrip(", \r\n"))
     except (ValueError, RecursionError):
         return None
 
@@ -77,10 +79,22 @@ def _records_in(value: Any, depth: int = 4) -> list[Record]:
     nested = [item for item in items if isinstance(item, dict | list)]
     if nested and isinstance(value, list):
         return [_flat(item) for item in items]
+    if nested and (columns := _columns_in(value)):
+        return [_flat(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
     if nested and all(key[:1].isdigit() for key in value):
         return [{"time": _cell(key), **_flat(item)} for key, item in value.items()]
     inner = max((_records_in(item, depth - 1) for item in nested if depth), key=len, default=[])
     return inner if len(inner) > 1 else [_flat(value)]
+
+
+def _columns_in(value: dict[str, Any]) -> dict[str, list[Any]]:
+    """The columns of a table that is written by columns, as lists or as pandas does it."""
+    columns = {key: item for key, item in value.items() if isinstance(item, list)}
+    for key, item in value.items():
+        if isinstance(item, dict) and not key[:1].isdigit() and all(label.isdigit() for label in item):
+            columns |= {"": list(item), key: list(item.values())}
+    plain = not any(isinstance(cell, dict | list) for column in columns.values() for cell in column[:1])
+    return columns if len(columns) > 1 and plain and len(set(map(len, columns.values()))) == 1 else {}
 
 
 def _flat(value: Any) -> Record:

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import IO, cast
 
@@ -20,7 +20,7 @@ MIB = 1 << 20
 LONGEST_LINE = MIB
 MOST_EXPANSION = 200
 """Price files shrink 3 to 30 times. This is checked once the text passes `_SMALL`."""
-_SMALL = 8 * MIB
+_SMALL = 3 * MIB
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,16 +54,14 @@ codecs.register_error("western", _as_western)
 
 def lines_of(path: Path, encoding: str | None, longest: int = LONGEST_LINE) -> Iterator[bytes]:
     pending = b""
-    for piece in _decoded(_unpacked(path), encoding):
-        end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
-        if end:
-            yield b"".join((pending, memoryview(piece)[:end]))
-            pending = b""
-        pending += piece[end:]
-        if len(pending) > longest:
+    for piece, following in pairwise(chain(_decoded(_unpacked(path), encoding), [None])):
+        assert piece is not None
+        end = len(piece) if following is None else piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
+        if not end and len(pending) + len(piece) > longest:
             raise UnreadableError(f"a line is longer than the limit of {longest // MIB} MiB")
-    if pending:
-        yield pending
+        if end or following is None:
+            yield b"".join((pending, memoryview(piece)[:end]))
+        pending = piece[end:] if end else pending + piece
 
 
 def _decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
@@ -85,7 +83,8 @@ def _encoding_of(start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if start.isascii():
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    if 4 * text.count("\ufffd") <= sum(not letter.isascii() for letter in text):
         return "utf-8"
     return max(("utf-8", *_CODE_PAGES), key=lambda page: known_words(start.decode(page, "replace")))
 

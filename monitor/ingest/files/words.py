@@ -10,7 +10,7 @@ from functools import lru_cache
 class Role(Enum):
     """Of the words in a header, the first in this list decides: `Close time` is a time."""
 
-    VOLUME = auto()
+    QUANTITY = auto()
     DATE = auto()
     TIME = auto()
     OTHER = auto()
@@ -31,40 +31,39 @@ class Role(Enum):
 
 
 _WORDS = {
-    Role.VOLUME: """volume vol volumen volumes volym volumi wolumen obrót umsatz stück stücke omzet omsättning
-        hacim hac objem объём size sz qty quantity amount turnover tickvol bidsize asksize bidvolume askvolume
+    Role.QUANTITY: """volume vol volumen volumes volym volumi wolumen obrót umsatz stück stücke omzet
+        omsättning hacim hac objem объём size sz qty quantity amount turnover tickvol flag flags
         change chg pct percent var variation variación variazione variação veränderung zmiana изм
         成交量 交易量 出来高 거래량""",
     Role.DATE: """date dates day datum fecha data dato dia jour tag giorno päivä päivämäärä pvm tarih dátum
-        дата ημερομηνία dtyyyymmdd yyyymmdd tradedate séance handelstag period 日期 日付 年月日 날짜 일자""",
-    Role.TIME: """time timestamp datetime ts stamp epoch unix unixtime zeit uhrzeit zeitstempel zeitpunkt heure
+        дата ημερομηνία dtyyyymmdd yyyymmdd séance handelstag period 日期 日付 年月日 날짜 일자""",
+    Role.TIME: """time timestamp datetime ts stamp epoch unix zeit uhrzeit zeitstempel zeitpunkt heure
         horodatage hora ora orario czas godzina tijd tid aika saat čas время 时间 時間 時刻 日時 시간""",
-    Role.OTHER: """prev previous vortag veille anterior vwap wap average avg count trades transactions id spread
-        interest openint oi dividend dividends split splits gains flag flags side exchange venue condition
+    Role.OTHER: """prev previous vortag veille anterior vwap wap average avg count trades transactions id
+        spread interest openint oi dividend dividends split splits gains side exchange venue condition
         currency devise währung moneda divisa valuta waluta status type per strike cap yield return returns
-        unit units note notes comment unnamed year month""",
-    Role.OPEN: """open opening eröffnung eroeffnung eröffn erster eröffnungskurs ouverture ouv premier apertura
-        abertura otwarcie öppen öppning avaus açılış откр открытие 开盘 开盘价 始値 시가""",
-    Role.HIGH: """high highest hoch höchst höchstkurs tageshoch haut máximo máxima massimo max maks najwyższy
-        hoog hoogste högsta ylin yüksek макс максимум 最高 最高价 高値 고가""",
-    Role.LOW: """low lowest tief tiefst tiefstkurs tagestief bas mínimo mínima min najniższy laag laagste lägsta
-        alin düşük мин минимум 最低 最低价 安値 저가""",
-    Role.ADJUSTED: "adj adjusted adjclose ajusté ajustado aggiustata bereinigt angepasst",
-    Role.CLOSE: """close closing schluss schlusskurs clôture clot fermeture fermer cierre cerrar chiusura
-        fechamento fecho zamknięcie zamknięcia slot slotkoers sluiting stängning stängningskurs slutkurs
-        sluttkurs lukkekurs päätös päätöskurssi kapanış závěr záró закрытие закрытия κλείσιμο
-        收盘 收盘价 收盤 終値 종가""",
-    Role.LAST: """last trdprc zuletzt letzter dernier último últ ostatnio ostatni laatste senaste sidste siste
-        viimeisin şimdi son""",
-    Role.MID: "mid midpoint midprice mittelkurs",
-    Role.BID: "bid bidprice geld geldkurs denaro",
-    Role.ASK: "ask askprice offer brief briefkurs lettera",
+        unit units note notes comment unnamed year month jahr monat année mois año mes total""",
+    Role.OPEN: """open opening eröffnung eroeffnung eröffn erster eröffnungskurs ouverture ouv premier
+        apertura abertura otwarcie öppen öppning avaus açilis откр открытие 开盘 开盘价 始値 시가""",
+    Role.HIGH: """high highest hoch höchst tageshoch haut máximo máxima massimo max maks najwyższy hoog
+        hoogste högsta ylin yüksek макс максимум 最高 最高价 高値 고가""",
+    Role.LOW: """low lowest tief tiefst tagestief bas mínimo mínima min najniższy laag laagste lägsta alin
+        düşük мин минимум 最低 最低价 安値 저가""",
+    Role.ADJUSTED: "adj adjusted ajusté ajustado aggiustata bereinigt angepasst",
+    Role.CLOSE: """close closing schluss clôture clot fermeture fermer cierre cerrar chiusura fechamento fecho
+        zamknięcie zamknięcia slot sluiting stängning stängningskurs slutkurs sluttkurs lukkekurs päätös
+        kapanis závěr záró закрытие закрытия κλείσιμο 收盘 收盘价 收盤 終値 종가""",
+    Role.LAST: """last ltp trdprc zuletzt letzter dernier último últ ostatnio ostatni laatste senaste sidste
+        siste viimeisin şimdi""",
+    Role.MID: "mid midpoint mittelkurs",
+    Role.BID: "bid geld denaro",
+    Role.ASK: "ask offer brief lettera",
     Role.PRICE: """price prices px prc kurs preis cours prix precio cotización prezzo quotazione preço cotação
         cena koers prijs pris hinta kurssi fiyat цена курс τιμή 价格 価格 가격""",
-    Role.VALUE: """value values level rate nav settle settlement wert stand indexstand valeur valor valore
-        wartość waarde значение""",
-    Role.SYMBOL: """symbol symbols sym ticker tickers ric instrument security pair symbole símbolo simbolo
-        symbool kürzel walor тикер secid 代码""",
+    Role.VALUE: """value values level rate nav settle settlement wert stand valeur valor valore wartość waarde
+        значение""",
+    Role.SYMBOL: """symbol symbols sym ticker tickers ric instrument security pair symbole símbolo symbool
+        kürzel walor тикер secid 代码""",
     Role.NAME: """name code isin wkn key series index indice indeks market asset stock product contract permno
         nom nombre nome nazwa naam libellé código codice titolo markt marché mercado""",
     Role.FILLER: "de di du del da of the plus trade traded trading obs observation official utc gmt local",
@@ -95,17 +94,24 @@ class Label:
 
 @lru_cache(maxsize=4096)
 def label(header: str) -> Label:
-    found: set[Role] = {Role.VOLUME} if "%" in header else set()
+    found: set[Role] = {Role.QUANTITY} if "%" in header else set()
 
     def take(word: re.Match[str]) -> str:
-        if role := _ROLES.get(fold(word[0])):
-            found.add(role)
-        return "" if role else word[0]
+        found.update(roles := _roles_of(fold(word[0])))
+        return "" if roles else word[0]
 
     rest = _WORD.sub(take, unicodedata.normalize("NFKC", header[:200]))
+    rest = rest.strip(" \t_.-/:*#<>()[]'\",|")
+    if found & {Role.BID, Role.ASK, Role.MID} and rest in ("o", "h", "l", "c"):
+        found, rest = found | {_ROLES[_LETTERS[rest]]}, ""
     role = min(found - {Role.FILLER}, key=lambda role: role.value, default=None)
-    side = next((side for side in (Role.BID, Role.ASK) if side in found), None)
-    return Label(role, rest.strip(" \t_.-/:*#<>()[]'\",|"), side)
+    return Label(role, rest, next((side for side in (Role.BID, Role.ASK) if side in found), None))
+
+
+def _roles_of(word: str) -> list[Role]:
+    """Of a word, or of two that are written as one: `Schlusskurs`, `ADJCLOSE`."""
+    splits = [(word,), *((word[:cut], word[cut:]) for cut in range(3, min(len(word) - 2, 12)))]
+    return next(([_ROLES[part] for part in parts] for parts in splits if _ROLES.keys() >= set(parts)), [])
 
 
 def spelt_out(headers: list[str]) -> list[str]:
@@ -117,4 +123,5 @@ def spelt_out(headers: list[str]) -> list[str]:
 
 def known_words(text: str) -> int:
     """How many words beyond ASCII make sense, which tells one code page from another."""
-    return sum(fold(word) in _ROLES for word in set(_WORD.findall(text)) if not word.isascii())
+    words = (word for word in set(_WORD.findall(text)) if not word.isascii() and len(word.encode()) > 4)
+    return sum(bool(_roles_of(fold(word))) for word in words)

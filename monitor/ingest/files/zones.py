@@ -91,7 +91,7 @@ class RepeatedHour:
     """Tells the two turns of the hour that autumn repeats apart, by where a symbol's clock steps back."""
 
     def __init__(self, zone: tzinfo, pace: int) -> None:
-        """`pace` is the usual step from one stamp to the next, negative in a file that has the newest first."""
+        """`pace` is the usual step from one stamp to the next: negative where the newest come first."""
         self._zone, self._pace = zone, pace
         self._seen: dict[tuple[int, int], tuple[int, bool]] = {}
 

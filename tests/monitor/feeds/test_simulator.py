@@ -1,0 +1,77 @@
+import asyncio
+from itertools import islice
+
+import numpy as np
+import pytest
+from scipy.stats import kurtosis
+
+from monitor.engine.calendars import calendar
+from monitor.feeds import fast_clock
+from monitor.feeds.simulator import FIRST_TICK_DAY, SYMBOLS, simulate
+from monitor.settings import BUILT_IN, Source
+from monitor.times import DAY, HOUR
+
+
+@pytest.fixture(scope="module")
+def chunks():
+    return list(islice(simulate(0), 61))
+
+
+def series(chunks, symbol):
+    parts = [
+        (times, prices) for ticks in chunks for name, times, prices in ticks.by_symbol() if name == symbol
+    ]
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def shared_returns(chunks, *symbols):
+    (times_a, a), (times_b, b) = (series(chunks, symbol) for symbol in symbols)
+    _, in_a, in_b = np.intersect1d(times_a, times_b, return_indices=True)
+    return np.diff(np.log(a[in_a])), np.diff(np.log(b[in_b]))
+
+
+def test_the_seed_fixes_the_prices(chunks):
+    assert np.array_equal(next(simulate(0)).prices, chunks[0].prices)
+    assert not np.array_equal(next(simulate(1)).prices, chunks[0].prices)
+
+
+def test_closes_come_first_and_ticks_keep_to_each_market_s_hours(chunks):
+    assert [ticks.daily for ticks in chunks] == [True] + [False] * 60
+    for symbol in SYMBOLS:
+        assert (np.diff(series(chunks, symbol)[0]) > 0).all()
+        assert all(
+            calendar(BUILT_IN[symbol]).opened(int(time)) for time in series(chunks[1:], symbol)[0][::37]
+        )
+
+
+def test_returns_are_correlated_and_heavy_tailed(chunks):
+    near, far = (np.corrcoef(*shared_returns(chunks[1:], "GDAXI", other))[0, 1] for other in ("FCHI", "GSPC"))
+    assert near > 0.5 > far > 0.1
+    assert kurtosis(shared_returns(chunks[:1], "GSPC", "DJI")[0]) > 3
+
+
+def test_the_open_is_busier_than_midday(chunks):
+    days = [np.abs(np.diff(np.log(series([ticks], "GSPC")[1]))) for ticks in chunks[1:10]]
+    assert np.mean([day[:20] for day in days]) > 1.4 * np.mean([day[180:200] for day in days])
+
+
+def test_europe_follows_america_and_not_the_reverse(chunks):
+    leader, follower = (returns**2 for returns in shared_returns(chunks[:1], "GSPC", "GDAXI"))
+    after, before = (np.corrcoef(leader, np.roll(follower, shift))[0, 1] for shift in (-4, 4))
+    assert after > before + 0.05
+
+
+async def test_the_fast_clock_stops_at_the_real_one(mosquitto, listen, monkeypatch, chunks):
+    present = (FIRST_TICK_DAY + 1) * DAY + 12 * HOUR
+    monkeypatch.setattr(fast_clock, "RUSHED_DAYS", 1)
+    monkeypatch.setattr(fast_clock, "now", lambda: present)
+    due = sum(int((ticks.times < present).sum()) for ticks in chunks)
+    source = Source(url=mosquitto.url)
+    async with listen(source) as receive:
+        feed = asyncio.create_task(fast_clock.publish_simulation(source, speed=1e5))
+        rows = await receive(due)
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(receive(1), 0.6)
+        feed.cancel()
+    assert len(rows) == due
+    assert {row[0] for row in rows} == set(SYMBOLS)
