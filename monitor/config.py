@@ -47,9 +47,12 @@ def _environment() -> dict[str, Any]:
         if variable.startswith(_PREFIX) and nested and section not in Settings.model_fields:
             raise UserError(f"{variable}: {_unknown((section,))}")
     try:
-        return EnvSettingsSource(Settings)()
+        values = EnvSettingsSource(Settings)()
     except SettingsError as error:
         raise UserError(f"a {_PREFIX} variable is not valid JSON: {error}") from None
+    if isinstance(values.get("markets"), dict) and f"{_PREFIX}MARKETS" not in os.environ:
+        values["markets"] = {symbol.upper(): entry for symbol, entry in values["markets"].items()}
+    return values
 
 
 def _read(path: Path, lines: dict[Place, int]) -> dict[str, Any]:
@@ -107,9 +110,7 @@ def _plain(node: yaml.Node, place: Place, lines: dict[Place, int]) -> Any:
 
 def _merged(base: dict[str, Any], top: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
-    for name, value in top.items():
-        # Names from the environment have lost their case, which matters to symbols.
-        key = name if name in base else next((key for key in base if key.lower() == name), name)
+    for key, value in top.items():
         nested = isinstance(value, dict) and isinstance(base.get(key), dict)
         merged[key] = _merged(base[key], value) if nested else value
     return merged

@@ -20,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import PydanticBaseSettingsSource as SettingsSource
 
 from monitor.engine import calendars
 from monitor.times import parse_duration
@@ -64,6 +65,8 @@ class Source(Section):
     tls: Tls = Tls()
     client_id: str = Field("shockwatch", min_length=1)
     directory: Path | None = None
+    partitions: int = Field(16, ge=1, le=1024)
+    """Of a JetStream cluster's stream, and so the most workers that can share its ticks."""
 
     @property
     def addresses(self) -> list[SplitResult]:
@@ -256,6 +259,13 @@ class Settings(BaseSettings):
     limits: Limits = Limits()
     markets: dict[str, Market] = {}
     pairs: list[tuple[str, str]] | None = None
+
+    @classmethod
+    def settings_customise_sources(
+        cls, settings_cls: type[BaseSettings], init_settings: SettingsSource, *_: object, **__: object
+    ) -> tuple[SettingsSource, ...]:
+        """`monitor.config` adds the environment, where it can say which variable is wrong."""
+        return (init_settings,)
 
     @field_validator("pairs")
     @classmethod

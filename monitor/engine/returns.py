@@ -116,13 +116,14 @@ def _moves(
             before, taken = bar.open, 1.0
         if before > 0:
             value, power = _change(before, bar.close)
-            if power:
+            reports = not daily or math.isnan(bar.open)  # A day of ticks has had its faults reported.
+            if power and reports:
                 m = _note(others, m, UNIT, bar, bar.start, power, 1.0)
             taken += max(0, last.zeros - _BELIEVABLE_ZEROS)
             last.zeros = 0 if value else last.zeros + 1
             if last.zeros <= _BELIEVABLE_ZEROS:
                 n = _note(traded, n, TRADED, bar, bar.start, value, taken)
-            elif last.zeros == frozen_after:
+            elif last.zeros == frozen_after and reports:
                 m = _note(others, m, FROZEN, bar, last.moved, 0.0, frozen_after)
         if not last.zeros:
             last.moved = bar.end

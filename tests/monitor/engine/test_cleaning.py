@@ -1,0 +1,91 @@
+"""Bad ticks cost only themselves, and real moves are never taken for bad ticks."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from monitor.ticks import Ticks
+from monitor.times import DAY, HOUR, SECOND
+from tests.markets import PER_DAY, closes, run, walk
+
+TICKS = walk(days=20, steps=[(15, 3)])
+NOON = 10 * PER_DAY + 184  # the last tick of a bar
+
+
+def result(*batches):
+    outcome = run(*batches)[1]
+    bars = {
+        h: b"".join(b.tobytes() for s, b in outcome.bars if s.horizon == h) for h in ("intraday", "daily")
+    }
+    return bars, outcome.events, {refusal.reason: refusal.count for refusal in outcome.refusals}
+
+
+def with_extra(position, times, prices):
+    return Ticks.of("A", np.insert(TICKS.times, position, times), np.insert(TICKS.prices, position, prices))
+
+
+@pytest.fixture(scope="module")
+def clean():
+    bars, events, refusals = result(TICKS)
+    assert events
+    assert not refusals
+    return bars, events
+
+
+@pytest.mark.parametrize("price", [np.nan, np.inf, -np.inf, 0.0, -490.0])
+def test_an_impossible_price_is_as_if_it_never_came(clean, price):
+    assert result(with_extra(NOON + 1, TICKS.times[NOON] + SECOND, price)) == (*clean, {"bad_price": 1})
+
+
+@pytest.mark.parametrize("factor", [100, 0.01, 1.02])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_spike_never_reaches_a_bar(clean, factor, count):
+    times = TICKS.times[NOON] + SECOND + np.arange(count)
+    spiked = with_extra(NOON + 1, times, np.full(count, TICKS.prices[NOON] * factor))
+    assert result(spiked) == (*clean, {"spike": count})
+
+
+@pytest.mark.parametrize("position", [0, 1, NOON])
+@pytest.mark.parametrize("offset", [HOUR, DAY, 3650 * DAY, -3650 * DAY])
+def test_a_stamp_far_from_its_neighbours_is_lost_alone(clean, position, offset):
+    stray = with_extra(position, TICKS.times[position] + offset, TICKS.prices[position])
+    assert result(stray) == (*clean, {"stray_time": 1})
+
+
+def test_two_wild_stamps_in_a_row_do_not_silence_the_market(clean):
+    stray = with_extra(NOON, TICKS.times[NOON] + 3650 * DAY + np.arange(2), TICKS.prices[[NOON, NOON]])
+    assert result(stray) == (*clean, {"stray_time": 2})
+
+
+def test_a_bad_first_price_is_a_spike_too(clean):
+    assert result(with_extra(0, TICKS.times[0] - SECOND, 49_000.0)) == (*clean, {"spike": 1})
+
+
+def test_a_feed_that_comes_back_after_a_week_is_followed():
+    days = TICKS.times // DAY
+    *_, refusals = result(TICKS[(days < days[NOON]) | (days > days[NOON] + 7)])
+    assert not refusals
+
+
+def test_a_crash_that_stays_down_is_reported_at_its_bar():
+    _, events, refusals = result(walk(days=20, crashes=[(NOON / PER_DAY, -0.08)]))
+    jump = next(event for event in events if event.kind == "jump" and event.after["move"] < -0.07)
+    assert (jump.detected_at, jump.severity, refusals) == (TICKS.times[NOON] + 30 * SECOND, "critical", {})
+
+
+def test_daily_closes_are_never_spikes():
+    history = closes(days=300)
+    prices = history.prices.copy()
+    prices[250] *= 0.85
+    _, events, refusals = result(replace(history, prices=prices))
+    jumps = {event.detected_at // DAY: event.severity for event in events if event.kind == "jump"}
+    assert [jumps.get(day) for day in history.times[250:252] // DAY] == ["critical", "critical"]
+    assert not refusals
+
+
+def test_a_held_tick_is_let_go_when_time_passes():
+    engine, outcome = run(walk(days=20, crashes=[(NOON / PER_DAY, -0.08)])[: NOON + 1])
+    before = len(outcome.events)
+    engine.markets["A"].wait_until(TICKS.times[NOON] + 60 * SECOND, outcome)
+    assert "jump" in [event.kind for event in outcome.events[before:]]

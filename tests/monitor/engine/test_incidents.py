@@ -1,0 +1,41 @@
+from monitor.engine.incidents import Incidents
+from monitor.engine.outcome import Outcome
+from monitor.times import HOUR
+from storage import Event
+
+
+def event(hour, severity, began=None, kind="change"):
+    times = ((hour if began is None else began) * HOUR, hour * HOUR)
+    return Event(
+        f"e{hour}", kind, "cusum", "intraday", "A", None, *times, 2, 1, severity, {}, {}, f"at {hour}"
+    )
+
+
+def filed(*events):
+    outcome = Outcome(events=list(events))
+    Incidents(resolve_after=4 * HOUR).file(outcome)
+    return [event.incident for event in outcome.events], [
+        (i.id, i.severity, i.message) for i in outcome.raised
+    ]
+
+
+def test_an_incident_is_raised_when_it_opens_and_when_it_gets_worse():
+    incidents, raised = filed(
+        event(0, "warning"), event(1, "warning"), event(2, "critical"), event(3, "info")
+    )
+    assert incidents == ["e0"] * 4
+    assert raised == [("e0", "warning", "at 0"), ("e0", "critical", "at 2")]
+
+
+def test_mild_events_do_not_let_an_old_incident_swallow_a_new_crash():
+    incidents, _ = filed(event(0, "critical"), event(3, "info"), event(6, "critical"))
+    assert incidents == ["e0", "e0", "e6"]
+
+
+def test_a_late_report_of_the_same_change_joins_it_unless_it_is_critical():
+    assert filed(event(0, "critical"), event(100, "warning", began=0))[0] == ["e0", "e0"]
+    assert filed(event(0, "critical"), event(100, "critical", began=0))[0] == ["e0", "e100"]
+
+
+def test_the_quality_of_the_feed_has_incidents_of_its_own():
+    assert filed(event(0, "warning"), event(1, "warning", kind="data_quality"))[0] == ["e0", "e1"]

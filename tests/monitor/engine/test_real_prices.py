@@ -1,0 +1,49 @@
+"""The engine on real history, with the default settings."""
+
+import math
+from collections import Counter
+
+import pytest
+
+from monitor.ingest.files import Reading, read_prices
+from monitor.times import iso
+from tests.markets import at, run
+from tests.shared import shared
+
+CRASHES = {
+    "GSPC": {"1998-08-31", "2001-09-17", "2008-09-29", "2015-08-21", "2016-06-24"},
+    "HSI": {"1997-10-23", "2001-09-12"},
+    "N225": {"2008-10-08"},
+}
+
+
+def test_the_nine_indices_change_now_and_then_and_hong_kong_in_1997():
+    events = run(*read_prices(shared("data/daily/nine_indices_1990_2004.csv")), markets={})[1].events
+    changes = [event for event in events if event.detector == "expanding"]
+    counts = Counter(event.symbol for event in changes)
+    assert len(counts) == 9
+    assert all(5 <= count <= 80 for count in counts.values())
+    assert any(e.symbol == "HSI" and at("1997-08-01") <= e.detected_at <= at("1997-11-15") for e in changes)
+
+
+@pytest.mark.parametrize(
+    "symbol", ["DJI", "FCHI", "FTSE", "GDAXI", "GSPC", "HSI", "IXIC", "KLSE", "N225", "STI"]
+)
+def test_critical_days_are_few_and_include_the_crashes(symbol):
+    chunks = [t[t.times >= at("1990-01-01")] for t in read_prices(shared(f"data/daily/{symbol}.csv.gz"))]
+    events = run(*chunks, markets={})[1].events
+    days = {iso(event.detected_at)[:10] for event in events if event.severity == "critical"}
+    assert days >= CRASHES.get(symbol, set())
+    assert len(days) <= 3 * sum(map(len, chunks)) / 252
+
+
+def test_raw_trades_give_the_known_realised_volatilities():
+    file = read_prices(shared("data/ticks/SPY_trades_2013-10-07_11.csv.gz"), Reading(symbol="SPY"))
+    engine, outcome = run(markets={"SPY": {"calendar": "XNYS"}})
+    found = {}
+    for ticks in file:
+        for start in range(0, len(ticks), 1000):
+            engine.take(ticks[start : start + 1000], outcome)
+            if watch := engine.markets["SPY"].watches.get("intraday"):
+                found[engine.markets["SPY"].last_day] = watch.volatilities()["qv1"] / math.sqrt(252)
+    assert list(found.values())[-5:] == pytest.approx([0.00520, 0.00737, 0.00732, 0.00528, 0.00492], rel=0.03)
