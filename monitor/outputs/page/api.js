@@ -1,0 +1,41 @@
+// Reading the daemon's API.
+
+const PATIENCE = 15_000;
+const FORGOTTEN_AFTER = 60_000;
+
+export async function get(route, parameters = {}) {
+  // Relative, so that a proxy may add a prefix; and without any credentials, which fetch would refuse.
+  const url = new URL(`api/${route}`, location.origin + location.pathname);
+  url.search = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
+  const reply = await fetch(url, { signal: AbortSignal.timeout(PATIENCE) });
+  if (reply.ok) return reply.json();
+  const explained = reply.headers.get("Content-Type") === "application/json";
+  throw new Error(explained ? (await reply.json()).error : `HTTP ${reply.status}`);
+}
+
+export const items = async (route, parameters) => (await get(route, parameters)).items;
+
+export async function allItems(route, parameters) {
+  const found = [];
+  for (let more = true; more;) {
+    const page = await get(route, { ...parameters, limit: 1000, offset: found.length });
+    found.push(...page.items);
+    more = page.next;
+  }
+  return found;
+}
+
+const remembered = new Map();
+
+/** What `load` gave for this key, unless that is older than `maxAge` milliseconds or was empty. */
+export async function recent(key, maxAge, load) {
+  const now = performance.now();
+  for (const [name, { at }] of remembered) {
+    if (now - at > FORGOTTEN_AFTER) remembered.delete(name);
+  }
+  const known = remembered.get(key);
+  if (known?.value.length && now - known.at < maxAge) return known.value;
+  const value = await load();
+  remembered.set(key, { at: now, value });
+  return value;
+}

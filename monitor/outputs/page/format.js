@@ -1,0 +1,59 @@
+// Numbers and times as people read them.
+
+const MINUTE = 60_000;
+export const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+const UNKNOWN = "–";
+
+export const STATES = {
+  alert: "Alert",
+  stale: "Stale",
+  warming_up: "Warming up",
+  open: "Open",
+  shut: "Shut",
+};
+export const SEVERITIES = ["info", "warning", "critical"];
+export const HORIZONS = { intraday: "Intraday", daily: "Daily" };
+
+export const count = (number) => number.toLocaleString("en");
+export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const percent = (share, digits = 0) => (share == null ? UNKNOWN : `${(100 * share).toFixed(digits)}%`);
+
+export function price(value) {
+  if (value == null) return UNKNOWN;
+  if (value >= 1e10 || value < 1e-5) return value.toExponential(4);
+  const digits = value >= 100 ? { maximumFractionDigits: 2 } : { maximumSignificantDigits: 6 };
+  return value.toLocaleString("en", { minimumFractionDigits: 2, ...digits });
+}
+
+const STYLES = {
+  clock: { hour: "2-digit", minute: "2-digit" },
+  day: { day: "numeric", month: "short" },
+  month: { month: "short", year: "numeric" },
+  date: { day: "numeric", month: "short", year: "numeric" },
+};
+const formats = new Map();
+
+/** An ISO time in each of these styles. */
+export function when(time, timeZone, ...styles) {
+  const written = styles.map((style) => {
+    const key = `${style} ${timeZone}`;
+    if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("en-GB", { ...STYLES[style], timeZone }));
+    return formats.get(key).format(new Date(time));
+  });
+  return written.join(", ");
+}
+
+export const utc = (time) => `${when(time, "UTC", "date", "clock")} UTC`;
+
+export function duration(milliseconds) {
+  if (milliseconds < 2 * HOUR) return `${Math.round(milliseconds / MINUTE)} min`;
+  if (milliseconds < 2 * DAY) return `${Math.round(milliseconds / HOUR)} h`;
+  return plural(Math.round(milliseconds / DAY), "day");
+}
+
+export function ago(time, now) {
+  const age = Date.parse(now) - Date.parse(time);
+  if (age > 30 * DAY) return when(time, "UTC", "date");
+  return age < MINUTE ? "just now" : `${duration(age)} ago`;
+}

@@ -1,0 +1,219 @@
+// One market's price and volatility, with its events marked. Bars stand side by side, so nights take no room.
+
+import { items } from "./api.js";
+import { byId, h, show } from "./dom.js";
+import { HORIZONS, SEVERITIES, percent, price, when } from "./format.js";
+import { area, innerWidth, levels, line, scale } from "./plot.js";
+import { choices, chosen, view } from "./view.js";
+
+const BARS = 400;
+const ROWS = { price: [190, 24], marks: 208, volatility: [318, 244], labels: 336 }; // bottom and top, in pixels
+const AXIS = 60;
+const LABEL_ROOM = 76;
+const SHAPES = {
+  jump: "m0 -6l6 6l-6 6l-6 -6z",
+  rise: "m0 -5l6 10h-12z",
+  fall: "m0 5l6 -10h-12z",
+  other: "m-4 -4h8v8h-8z",
+};
+
+let opening;
+let drawn = null;
+let cursor = null; // the index of the bar that is pointed at
+
+/** The chosen market. Until there is one, a market is picked, and only once, so that the chart stays put. */
+export async function shownSymbol(health) {
+  if (!view().market && !opening) {
+    const [first] = await items("markets", { state: health.markets.alert && "alert", limit: 1 });
+    opening ??= first?.symbol;
+  }
+  return view().market || opening;
+}
+
+export const history = {
+  async load(health) {
+    const symbol = await shownSymbol(health);
+    const [market] = symbol ? await items("markets", { symbol }) : [];
+    const horizon = chosen("horizon", Object.keys(HORIZONS)) ?? market?.horizons[0] ?? "intraday";
+    const bars = market ? await items("bars", { symbol, horizon, limit: BARS }) : [];
+    const events = bars.length
+      ? await items("events", { symbol, horizon, since: bars[0].end, limit: 1000 })
+      : [];
+    return { symbol, horizon, bars, zone: market?.timezone, marks: marksOf(events, bars) };
+  },
+
+  draw(loaded) {
+    drawn = loaded;
+    const { symbol, horizon, bars } = loaded;
+    if (cursor >= bars.length) cursor = null;
+    show(
+      byId("history"),
+      h(
+        "div.heading",
+        {},
+        h("h2", {}, symbol ?? "Price and volatility"),
+        h("p.readout", {}, bars.length > 0 && readout(loaded)),
+        choices("horizon", HORIZONS, horizon, "Horizon of the chart"),
+      ),
+      bars.length ? [chart(loaded), caption(loaded)] : h("p.empty", {}, `No ${horizon} bar has closed yet.`),
+    );
+  },
+};
+
+/** The market's own events, the worst last, each with the bars at which it began and was detected. */
+function marksOf(events, bars) {
+  const ends = bars.map((bar) => Date.parse(bar.end));
+  const endedBy = (time) => ends.findLastIndex((end) => end <= time);
+  return events
+    .filter((event) => !event.other)
+    .map((event) => {
+      const detected = endedBy(Date.parse(event.detected_at));
+      const began = event.kind === "jump" ? detected : endedBy(Date.parse(event.changed_at));
+      // A change from before the first bar is marked where it was detected.
+      return { event, began: began < 0 ? detected : began, detected };
+    })
+    .sort(
+      (a, b) =>
+        SEVERITIES.indexOf(a.event.severity) - SEVERITIES.indexOf(b.event.severity) ||
+        a.detected - b.detected,
+    );
+}
+
+function readout({ bars, horizon, zone }) {
+  const bar = bars[cursor ?? bars.length - 1];
+  const city = zone.split("/").at(-1).replaceAll("_", " ");
+  return [
+    h(
+      "span",
+      {},
+      horizon === "daily" ? when(bar.day, "UTC", "date") : `${when(bar.end, zone, "day", "clock")} ${city}`,
+    ),
+    h("strong", {}, price(bar.close)),
+    cursor !== null && h("span", {}, `vol ${percent(bar.volatility, 1)}`),
+  ];
+}
+
+function chart(loaded) {
+  const { symbol, bars, marks } = loaded;
+  const width = innerWidth(byId("history"));
+  const right = width - AXIS;
+  const x = (index) => (index * right) / Math.max(bars.length - 1, 1);
+  const closes = bars.map((bar) => bar.close);
+  const volatilities = bars.map((bar) => bar.volatility);
+  const [y, v] = [scale(closes, ...ROWS.price), scale([0, ...volatilities], ...ROWS.volatility, 2.5)];
+  const points = (values, place) =>
+    values.flatMap((value, i) => (value === null ? [] : [[x(i), place(value)]]));
+  const [floor] = ROWS.volatility;
+  const description = `Price and volatility of ${symbol}. The arrow keys move along the bars, and with Shift from mark to mark.`;
+  return h(
+    "svg.chart",
+    { width, height: ROWS.labels + 4, tabindex: 0, role: "img", "aria-label": description },
+    levels(y, right, priceLabel),
+    levels(v, right, (tick) => `${Number((100 * tick).toPrecision(3))}%`),
+    h("g", {}, timeLabels(loaded, x)),
+    h(
+      "g",
+      {},
+      marks.map((each) => mark(each, x)),
+    ),
+    h("g.price", {}, line(points(closes, y))),
+    h("g.volatility", {}, area(points(volatilities, v), floor), line(points(volatilities, v))),
+    h("text.title", { y: 12 }, "Price"),
+    h("text.title", { y: ROWS.volatility[1] - 4 }, "Volatility, annualised"),
+    cursor !== null && [
+      h("line.cursor", { x1: x(cursor), x2: x(cursor), y1: ROWS.price[1], y2: floor }),
+      h("circle.dot", { cx: x(cursor), cy: y(closes[cursor]), r: 3.5 }),
+    ],
+  );
+}
+
+function priceLabel(value) {
+  if (value >= 1e7 || value < 1e-4) return value.toExponential();
+  return value.toLocaleString("en", { maximumFractionDigits: 8 });
+}
+
+/** A label where a month or a day begins; or an hour, if the bars span less than two days. */
+function timeLabels({ bars, horizon, zone }, x) {
+  const brief = new Set(bars.map((bar) => bar.day)).size <= 2;
+  const label = (bar) => {
+    if (horizon === "daily") return when(bar.day, "UTC", "month");
+    return brief ? when(bar.start, zone, "clock") : when(bar.day, "UTC", "day");
+  };
+  const texts = bars.map(label);
+  const last = x(bars.length - 1) - LABEL_ROOM / 2;
+  let taken = -Infinity;
+  return texts.map((text, i) => {
+    if (!i || text === texts[i - 1] || x(i) < taken + LABEL_ROOM || x(i) > last) return null;
+    taken = x(i);
+    const [floor] = ROWS.volatility;
+    return [
+      h("line.tick", { x1: taken, x2: taken, y1: floor, y2: ROWS.labels }),
+      h("text", { x: taken + 5, y: ROWS.labels - 2 }, text),
+    ];
+  });
+}
+
+function mark({ event, began, detected }, x) {
+  const [top, bottom] = [ROWS.price[1], ROWS.volatility[0]];
+  return h(
+    `g.mark.${event.severity}`,
+    {},
+    h("rect", { x: x(began), width: x(detected) - x(began), y: top, height: bottom - top }),
+    h("line", { x1: x(began), x2: x(began), y1: top, y2: bottom }),
+    h("path", { d: `M${x(began)} ${ROWS.marks}${SHAPES[shapeOf(event)]}` }),
+  );
+}
+
+function shapeOf({ kind, before, after }) {
+  if (kind === "change") return after.volatility > before.volatility ? "rise" : "fall";
+  return kind === "jump" ? "jump" : "other";
+}
+
+/** The worst event near the cursor, or else the key to the marks. */
+function caption({ marks }) {
+  const near = cursor !== null && marks.findLast(({ began }) => Math.abs(began - cursor) <= 3);
+  if (near) {
+    const { severity, message } = near.event;
+    return h(
+      "p.caption",
+      { "aria-live": "polite" },
+      h("span", {}, h(`span.badge.${severity}`, {}, severity), " ", message),
+    );
+  }
+  const key = (shape, text) =>
+    h("span", {}, h("svg.mark", { viewBox: "-7 -7 14 14" }, h("path", { d: `M0 0${SHAPES[shape]}` })), text);
+  return h(
+    "p.caption",
+    { "aria-live": "polite" },
+    [key("jump", "Jump"), key("rise", "Wilder"), key("fall", "Calmer")],
+    h("span", {}, "A shade runs from a change to its detection. Point at a mark to read it."),
+  );
+}
+
+function point(index) {
+  const next = index === null ? null : Math.min(Math.max(index, 0), drawn.bars.length - 1);
+  if (next === cursor) return;
+  cursor = next;
+  history.draw(drawn);
+}
+
+function follow({ target, clientX }) {
+  const box = target.closest("svg.chart")?.getBoundingClientRect();
+  point(box ? Math.round(((clientX - box.left) / (box.width - AXIS)) * (drawn.bars.length - 1)) : null);
+}
+
+function step(event) {
+  const way = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+  if (!way || !event.target.matches("svg.chart")) return;
+  event.preventDefault();
+  const from = cursor ?? drawn.bars.length;
+  const ahead = drawn.marks.map(({ began }) => way * (began - from)).filter((distance) => distance > 0);
+  point(from + way * (event.shiftKey && ahead.length ? Math.min(...ahead) : 1));
+}
+
+const panel = byId("history");
+panel.addEventListener("pointermove", follow);
+panel.addEventListener("pointerdown", follow);
+panel.addEventListener("keydown", step);
+panel.addEventListener("pointerleave", ({ pointerType }) => pointerType === "mouse" && point(null));
+panel.addEventListener("focusout", () => point(null));

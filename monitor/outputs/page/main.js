@@ -1,0 +1,60 @@
+// Keeps the page up to date. A panel has `load(health)`, which reads the API, and `draw(loaded)`.
+
+import { get } from "./api.js";
+import { byId } from "./dom.js";
+import { history } from "./history.js";
+import { incidents } from "./incidents.js";
+import { links } from "./links.js";
+import { markets } from "./markets.js";
+import { risks } from "./risks.js";
+import { drawStatus, feed } from "./status.js";
+import { href, view } from "./view.js";
+
+const PANELS = [history, incidents, markets, links, risks, feed];
+const PAUSE = 2000;
+const REST = 4; // times as long as a refresh took, so that a busy daemon is asked less often
+const LONGEST_PAUSE = 15_000;
+
+const loaded = new Map();
+let health = null;
+let wake = () => {};
+
+/** Each panel is drawn as soon as it can be, and one that fails holds up no other. */
+async function refresh() {
+  try {
+    health = await get("health");
+  } catch {
+    return drawStatus(health, false);
+  }
+  const results = await Promise.allSettled(health.state === "starting" ? [] : PANELS.map(update));
+  drawStatus(health, true, results.find(({ reason }) => reason)?.reason.message);
+}
+
+async function update(panel) {
+  loaded.set(panel, await panel.load(health));
+  document.querySelector("main").hidden = false;
+  panel.draw(loaded.get(panel));
+}
+
+async function run() {
+  for (;;) {
+    const woken = new Promise((resolve) => (wake = resolve));
+    const started = performance.now();
+    await refresh();
+    const pause = Math.min(Math.max(PAUSE, REST * (performance.now() - started)), LONGEST_PAUSE);
+    // A hidden tab goes on slowly, for the sake of the count of alerts in its title.
+    const timer = setTimeout(wake, document.hidden ? 4 * LONGEST_PAUSE : pause);
+    await woken;
+    clearTimeout(timer);
+  }
+}
+
+const search = byId("search");
+const followAddress = () => search === document.activeElement || (search.value = view().search ?? "");
+search.addEventListener("input", () => location.replace(href({ search: search.value, from: "" })));
+addEventListener("hashchange", followAddress);
+addEventListener("hashchange", () => wake());
+addEventListener("resize", () => loaded.forEach((data, panel) => panel.draw(data)));
+document.addEventListener("visibilitychange", () => wake());
+followAddress();
+run();

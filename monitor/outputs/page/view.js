@@ -1,0 +1,26 @@
+// What the reader has chosen. It lives in the address, so that any view can be bookmarked or sent.
+
+import { h } from "./dom.js";
+
+export const view = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+
+/** The address of the present view with these changes. An empty value takes a choice back. */
+export function href(changes) {
+  const chosen = Object.entries({ ...view(), ...changes }).filter(([, value]) => value);
+  // A bare "#" would scroll to the top.
+  return `#${new URLSearchParams(chosen).toString() || "/"}`;
+}
+
+/** The choice under this name, if it is one of those on offer. */
+export const chosen = (name, offered) => offered.find((option) => option === view()[name]);
+
+/** A whole number that the reader has chosen, from 0 to `most`. */
+export const chosenNumber = (name, most) => Math.min(Math.max(parseInt(view()[name]) || 0, 0), most);
+
+/** A row of links, one for each value of a choice. */
+export function choices(name, labels, current, description) {
+  const links = Object.entries(labels).map(([value, label]) =>
+    h("a", { href: href({ [name]: value }), "aria-current": value === current && "true" }, label),
+  );
+  return h("nav.choices", { "aria-label": description }, links);
+}
