@@ -1,6 +1,6 @@
 """The record: bars, events and incidents in SQLite or PostgreSQL. Nothing here is public Python API."""
 
-from storage.database import Database, InUseError, StorageError, UnavailableError, sqlite_path
+from storage.database import Database, FencedError, InUseError, StorageError, UnavailableError, sqlite_path
 from storage.records import (
     BAR,
     HORIZONS,
@@ -28,6 +28,7 @@ __all__ = [
     "Database",
     "Event",
     "EventLabels",
+    "FencedError",
     "Horizon",
     "InUseError",
     "Incident",

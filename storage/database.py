@@ -1,5 +1,6 @@
 """Opening a database: connections, migrations, transactions, and who may write."""
 
+import copy
 import fcntl
 import re
 from collections.abc import Iterator
@@ -27,6 +28,10 @@ class InUseError(UnavailableError):
     """Another process writes to the database."""
 
 
+class FencedError(UnavailableError):
+    """A later claim has replaced this one."""
+
+
 class Database:
     """A SQLite file or a PostgreSQL database at the current schema."""
 
@@ -37,6 +42,8 @@ class Database:
         self.path = sqlite_path(url)
         if self.path and not (self.path.parent.is_dir() if create else self.path.is_file()):
             raise StorageError(f"there is no {'folder for the ' * create}database {self.path}")
+        self._claim: tuple[str, int] | None = None
+        self._lock_holder: sa.Connection | None = None
         self._engine = _sqlite(address, durable) if self.path else _postgresql(address)
         try:
             self._migrate()
@@ -59,9 +66,22 @@ class Database:
         """A store to read from. It never holds up a writer."""
         return self._transaction(writes=False)
 
-    def writing(self) -> AbstractContextManager[Store]:
-        """A store whose writes are committed together when the block ends, or not at all."""
-        return self._transaction(writes=True)
+    def writing(self, *, snapshot: bool = False) -> AbstractContextManager[Store]:
+        """A store whose writes are committed together when the block ends, or not at all.
+
+        With `snapshot`, it does not see what other writers of a PostgreSQL database commit meanwhile.
+        """
+        return self._transaction(writes=True, snapshot=snapshot)
+
+    def claimed(self, share: str, epoch: int | None = None) -> Self:
+        """Claim a share of the work, and get a view of the database that fails once another has claimed it.
+
+        The `epoch` is that of a lease, and loses to a higher one. Without it, the latest claim wins.
+        """
+        with self.writing() as store:
+            view = copy.copy(self)
+            view._claim = share, store.claim(share, epoch)
+        return view
 
     @contextmanager
     def locked(self, *, shared: bool = False) -> Iterator[None]:
@@ -73,20 +93,32 @@ class Database:
                 else:
                     connection = self._engine.connect().execution_options(isolation_level="AUTOCOMMIT")
                     held.callback(connection.invalidate)
+                    self._lock_holder = connection
                     lock = sa.func.pg_try_advisory_lock_shared if shared else sa.func.pg_try_advisory_lock
                     granted = connection.execute(sa.select(lock(_WRITER_LOCK))).scalar_one()
             if not granted:
                 raise InUseError(f"the database {self.name} is in use by another Shockwatch process")
             yield
 
+    def check_lock(self) -> None:
+        """Fail unless PostgreSQL still has the lock, and would take a write."""
+        assert self._lock_holder
+        with self._explained():
+            self._lock_holder.execute(sa.select(sa.func.txid_current()))
+
     @contextmanager
-    def _transaction(self, writes: bool) -> Iterator[Store]:
+    def _transaction(self, writes: bool, snapshot: bool = False) -> Iterator[Store]:
         with (
             self._explained(),
             self._engine.connect().execution_options(writes=writes) as connection,
             connection.begin(),
         ):
-            yield Store(connection)
+            if snapshot:
+                connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            store = Store(connection)
+            if self._claim and not store.owns(*self._claim, hold=writes):
+                raise FencedError("another process has taken over the feed")
+            yield store
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

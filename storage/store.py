@@ -125,10 +125,10 @@ class Store:
             insert = _DIALECTS[self.connection.dialect.name].insert(tables.events)
             self.connection.execute(insert.on_conflict_do_nothing(), rows)
 
-    def event_counts(self) -> dict[EventLabels, int]:
+    def event_counts(self, symbols: Collection[str] | None = None) -> dict[EventLabels, int]:
         labels = tables.events.c["symbol", "kind", "detector", "horizon", "severity"]
-        rows = self.connection.execute(sa.select(*labels, sa.func.count()).group_by(*labels))
-        return {row[:-1]: row[-1] for row in rows}
+        query = sa.select(*labels, sa.func.count()).where(*_among(tables.events.c.symbol, symbols))
+        return {row[:-1]: row[-1] for row in self.connection.execute(query.group_by(*labels))}
 
     def incidents(
         self,
@@ -196,15 +196,23 @@ class Store:
 
     # Fencing: only the latest claimant of a share of the feed can commit for it
 
-    def claim(self, share: str) -> int:
-        """Become the owner of a share, and get the epoch that proves it."""
-        self._insert(tables.owners, ("share", "epoch"), [(share, 0)], replace=False)
-        update = tables.owners.update().filter_by(share=share).values(epoch=tables.owners.c.epoch + 1)
-        return int(self.connection.execute(update.returning(tables.owners.c.epoch)).scalar_one())
+    def claim(self, share: str, epoch: int | None = None) -> int:
+        """Raise a share's epoch to that of a lease, or else by one. Gives the claimant's epoch."""
+        owners, stored = tables.owners, tables.owners.c.epoch
+        if epoch is not None:
+            self.connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '5s'")
+            self.connection.execute(_EVICTION, {"share": share, "epoch": epoch})
+        self._insert(owners, ("share", "epoch"), [(share, 0)], replace=False)
+        raised = stored + 1 if epoch is None else sa.func.greatest(stored, epoch)
+        update = owners.update().filter_by(share=share).values(epoch=raised).returning(stored)
+        highest = int(self.connection.execute(update).scalar_one())
+        return highest if epoch is None else epoch
 
-    def owns(self, share: str, epoch: int) -> bool:
-        """Whether the claim still stands. If so, it stands until this transaction ends."""
-        return bool(self.connection.execute(_EPOCH, {"share": share}).scalar() == epoch)
+    def owns(self, share: str, epoch: int, *, hold: bool) -> bool:
+        """Whether the claim still stands. With `hold`, it then stands until this transaction ends."""
+        return bool(
+            self.connection.execute(_HELD_EPOCH if hold else _EPOCH, {"share": share}).scalar() == epoch
+        )
 
     # Refused input
 
@@ -235,7 +243,14 @@ _DIALECTS: dict[str, Any] = {"sqlite": sqlite, "postgresql": postgresql}
 _CHECKPOINT = sa.select(*tables.checkpoints.c["fingerprint", "state"]).filter_by(
     **{name: sa.bindparam(name) for name in Stream._fields}
 )
-_EPOCH = sa.select(tables.owners.c.epoch).filter_by(share=sa.bindparam("share")).with_for_update()
+_EPOCH = sa.select(tables.owners.c.epoch).filter_by(share=sa.bindparam("share"))
+_HELD_EPOCH = _EPOCH.with_for_update()
+# An owner that froze in mid-transaction would keep its locks for ever, and no timeout tells it from one that
+# is busy. A locked row's xmax is the transaction that holds it.
+_EVICTION = sa.text(
+    "SELECT pg_terminate_backend(pid) FROM pg_stat_activity JOIN owners ON backend_xid = owners.xmax "
+    "WHERE share = :share AND epoch <= :epoch"
+)
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """Running the pair detectors over the stored bars."""
 
 import functools
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from detectors import catalogue
 from monitor.engine.bars import NEVER
@@ -16,9 +16,12 @@ _CHUNK = 4096
 
 
 class Pairs:
-    def __init__(self, settings: Settings, plan: Plan, checkpoints: Checkpoints) -> None:
+    def __init__(
+        self, settings: Settings, plan: Plan, checkpoints: Checkpoints, paired: Sequence[tuple[str, str]]
+    ) -> None:
         self.settings, self.plan, self.checkpoints = settings, plan, checkpoints
         self.running: dict[Stream, Pair] = {}
+        self.legs = {symbol for pair in paired for symbol in pair}
         self._wanted = [
             Stream(symbol, horizon, other)
             for horizon in HORIZONS
@@ -26,7 +29,7 @@ class Pairs:
                 catalogue()[name].kind == "comovement"
                 for name in getattr(settings.detection.detectors, horizon)
             )
-            for symbol, other in settings.paired
+            for symbol, other in paired
         ]
 
     def advance(

@@ -3,15 +3,19 @@
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+import numpy as np
+
 from monitor.engine.bars import NEVER
 from monitor.engine.engine import Engine
 from monitor.engine.market import Market
 from monitor.engine.outcome import Outcome
 from monitor.recording.checkpoints import Checkpoints
 from monitor.recording.pairs import Pairs
+from monitor.recording.share import WHOLE, Share
+from monitor.refusals import Refusal
 from monitor.settings import Settings
 from monitor.ticks import Ticks
-from storage import HORIZONS, Database, Event, EventLabels, Horizon, Listing, Store, UnavailableError
+from storage import HORIZONS, Database, Event, EventLabels, Horizon, Listing, Store
 
 _CHUNK = 50_000
 
@@ -26,25 +30,27 @@ class Recorder:
     """
 
     def __init__(
-        self, settings: Settings, database: Database, steps: Sequence[Step] = (), share: str = ""
+        self, settings: Settings, database: Database, steps: Sequence[Step] = (), share: Share = WHOLE
     ) -> None:
-        self.settings, self.database, self.steps = settings, database, steps
-        self.engine = Engine(settings, share)
+        self.settings, self.steps, self.share = settings, steps, share
+        self.engine = Engine(settings, share.name)
         self.checkpoints = Checkpoints(settings)
-        self.pairs = Pairs(settings, self.engine.plan, self.checkpoints)
+        self.pairs = Pairs(
+            settings, self.engine.plan, self.checkpoints, settings.paired if share.has_pairs else []
+        )
         self.dropped: set[str] = set()
-        with database.writing() as store:
-            self._epoch = store.claim(share)
+        self.database = database.claimed(share.name, share.epoch)
 
     def resume(self) -> Outcome:
-        """Bring back the stored markets, except those that the settings have dropped."""
+        """Bring back the share's stored markets, except those that the settings have dropped."""
         with self.transaction() as (store, outcome):
             for listing in store.listings().values():
                 if self.settings.dropped(listing.symbol, listing.named):
                     self.dropped.add(listing.symbol)
-                else:
+                elif self.share.has_market(listing.symbol):
                     self.revive(store, listing)
-            self.engine.incidents.resume(store.latest_incidents())
+            incidents = store.latest_incidents(self._symbols())
+            self.engine.incidents.resume(i for i in incidents if self.share.covers(i.symbol, i.kind))
             outcome.touched.update(self.engine.markets)
             self._write_markets(store, outcome)
             outcome.events += self.pairs.advance(store)
@@ -56,8 +62,7 @@ class Recorder:
         """Run ticks through the engine, and commit their effect with the source's position."""
         with self.transaction(outcome) as (store, outcome):
             for ticks in batches:
-                self._admit(store, ticks.symbols)
-                self.engine.take(ticks, outcome)
+                self.engine.take(self._admit(store, ticks, outcome), outcome)
             self._write_markets(store, outcome)
             outcome.events += self.pairs.advance(store, {stream for stream, _ in outcome.bars})
             store.put_positions(position)
@@ -69,15 +74,15 @@ class Recorder:
 
     def event_counts(self) -> dict[EventLabels, int]:
         with self.database.reading() as store:
-            return store.event_counts()
+            counts = store.event_counts(self._symbols())
+        return {labels: count for labels, count in counts.items() if self.share.covers(*labels[:2])}
 
     @contextmanager
     def transaction(self, outcome: Outcome | None = None) -> Iterator[tuple[Store, Outcome]]:
         """Commits the block's writes, and the events in the outcome with their incidents."""
         outcome = outcome or Outcome()
-        with self.database.writing() as store:
-            if not store.owns(self.engine.share, self._epoch):
-                raise UnavailableError("another process has taken over the feed")
+        # A cluster's pairs read bars that others are writing, and must see both horizons as of one moment.
+        with self.database.writing(snapshot=self.share.has_pairs and self.share is not WHOLE) as store:
             yield store, outcome
             self.engine.incidents.file(outcome)
             store.add_events(outcome.events)
@@ -106,11 +111,24 @@ class Recorder:
             self.checkpoints.save_if_due(store, watch, len(bars))
         return events
 
-    def _admit(self, store: Store, symbols: Collection[str]) -> None:
-        """Bring back any of these that are stored but not running."""
-        if new := [s for s in symbols if s not in self.engine.markets and not self.engine.refuse(s)]:
-            for listing in store.listings(new[: self.settings.limits.symbols]).values():
+    def _admit(self, store: Store, ticks: Ticks, outcome: Outcome) -> Ticks:
+        """Bring back the ticks' markets that are stored but not running, and refuse another share's."""
+        new = [s for s in ticks.symbols if s not in self.engine.markets and not self.engine.refuse(s)]
+        if own := list(filter(self.share.has_market, new)):
+            for listing in store.listings(own[: self.settings.limits.symbols]).values():
                 self.revive(store, listing)
+        if foreign := set(new).difference(own):
+            refused = np.array([symbol in foreign for symbol in ticks.symbols])[ticks.codes]
+            outcome.refusals += [
+                Refusal("wrong_partition", symbol, "in a cluster, a symbol needs its own topic", len(times))
+                for symbol, times, _ in ticks[refused].by_symbol()
+            ]
+            return ticks[~refused]
+        return ticks
+
+    def _symbols(self) -> Collection[str] | None:
+        """All that the share's stored events can be about, so that it need not read the whole cluster's."""
+        return None if self.share is WHOLE else {*self.engine.markets, *self.dropped, *self.pairs.legs}
 
     def _write_markets(self, store: Store, outcome: Outcome) -> None:
         markets = self.engine.markets

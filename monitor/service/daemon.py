@@ -21,6 +21,7 @@ from monitor.recording.upkeep import Upkeep
 from monitor.service.intake import Intake, Subscribe
 from monitor.service.status import Status
 from monitor.service.surveyor import keep_surveying
+from monitor.service.writer import keep_writing
 from monitor.settings import Settings
 from storage import StorageError, sqlite_path
 
@@ -61,7 +62,8 @@ async def _serve(status: Status, companions: Sequence[Companion], steps: Sequenc
         subscribe = await _source(settings, stack)
         await asyncio.to_thread(rehearse, engine.plan)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(Intake(status, subscribe, [Upkeep(settings.retention), *steps]).run())
+            intake = Intake(status, subscribe, [Upkeep(settings.retention), *steps])
+            tasks.create_task(keep_writing(status, intake.run))
             for companion in (keep_surveying, *companions):
                 tasks.create_task(companion(status))
 

@@ -12,7 +12,9 @@ from monitor.engine.incidents import Topic, topic
 from monitor.engine.market import Market
 from monitor.engine.outcome import Outcome
 from monitor.engine.pair import Pair
+from monitor.ingest.source import Batch
 from monitor.recording.recorder import Recorder
+from monitor.recording.share import WHOLE, Share
 from monitor.settings import Settings
 from monitor.times import MINUTE, micros, now
 from storage import Database, EventLabels, Incident, Stream
@@ -29,8 +31,12 @@ class Status:
         self.settings, self.simulated = settings, simulated
         self.database: Database | None = None
         self.survey: Survey | None = None
+        self.shares: dict[str, Share] = {} if settings.source.kind == "jetstream" else {WHOLE.name: WHOLE}
+        """What this process does. All that follows is about these alone."""
         self.markets: dict[str, Market] = {}
         self.pairs: dict[Stream, Pair] = {}
+        self.leg_clocks: dict[str, int] = {}
+        """In a cluster, how far the time of the pairs' markets has come, as the database has it."""
         self.dropped: set[str] = set()
         """Stored markets that the settings no longer name."""
         self.last_tick: dict[str, int] = {}
@@ -46,8 +52,11 @@ class Status:
         """Notifications in the outbox, by channel. Empty unless this process delivers them."""
         self.delivered: Counter[str] = Counter()
         self.undelivered: Counter[str] = Counter()
-        self.subscribed = self.writable = False
-        self.messages = self.commits = self.backlog = 0
+        self.connected: dict[str, bool] = {}
+        """Whether each of the connections to the broker is up."""
+        self.writable = False
+        self.messages = self.commits = 0
+        self._backlogs: dict[str, int] = {}
         self.commit_seconds = 0.0
         self.started = now()
         self._incidents: dict[Topic, Incident] = {}
@@ -55,6 +64,14 @@ class Status:
         self._news = asyncio.Event()
         self.revision = 0
         """Rises with each commit that holds events."""
+
+    @property
+    def subscribed(self) -> bool:
+        return set(self.connected.values()) == {True}
+
+    @property
+    def backlog(self) -> int:
+        return sum(list(self._backlogs.values()))
 
     @property
     def ready(self) -> bool:
@@ -66,10 +83,30 @@ class Status:
 
     def adopt(self, recorder: Recorder, event_counts: Mapping[EventLabels, int]) -> None:
         """Start from a recorder that has just resumed."""
-        self.events, self.dropped = Counter(event_counts), set(recorder.dropped)
-        self._incidents = dict(recorder.engine.incidents.latest)
-        self.update(recorder, Outcome(touched=set(recorder.engine.markets)))
+        share, markets = recorder.share, recorder.engine.markets
+        self.shares = self.shares | {share.name: share}
+        self._forget_events(share)
+        self.events.update(event_counts)
+        self._incidents |= recorder.engine.incidents.latest
+        self.dropped = set(recorder.dropped)
+        if share is not WHOLE:  # Its markets were not silent while another worker had them.
+            self.heard |= dict.fromkeys([*markets, *filter(share.has_market, self.settings.named)], now())
+        self.update(recorder, Outcome(touched=set(markets)))
         self._announce()
+
+    def release(self, share: Share) -> None:
+        """Forget a share that is another worker's from now on."""
+        self.shares = {name: kept for name, kept in self.shares.items() if name != share.name}
+        self.connected.pop(share.name, None)
+        self._backlogs.pop(share.name, None)
+        self._forget_events(share)
+        self._raised = {i: r for i, r in self._raised.items() if not share.covers(r[0].symbol, r[0].kind)}
+        # A scrape may be reading the tables, so they are replaced and not emptied.
+        self.markets = {s: market for s, market in self.markets.items() if not share.has_market(s)}
+        self.last_tick = {s: time for s, time in self.last_tick.items() if s in self.markets}
+        self.ticks = Counter({s: count for s, count in self.ticks.items() if s in self.markets})
+        if share.has_pairs:
+            self.pairs, self.leg_clocks, self.survey = {}, {}, None
 
     def update(self, recorder: Recorder, outcome: Outcome) -> None:
         """Take in a commit."""
@@ -77,7 +114,8 @@ class Status:
             market = self.markets[symbol] = recorder.engine.markets[symbol]
             if (last_tick := market.last_tick) != NEVER:
                 self.last_tick[symbol] = last_tick
-        self.pairs = dict(recorder.pairs.running)
+        if recorder.share.has_pairs:
+            self.pairs = dict(recorder.pairs.running)
         self.dropped -= outcome.touched
         self.heard |= dict.fromkeys(outcome.ticks, self.now())
         self.ticks.update(outcome.ticks)
@@ -97,10 +135,10 @@ class Status:
             }
             self._announce()
 
-    def count_commit(self, messages: int, backlog: int, seconds: float) -> None:
-        self.backlog = backlog
-        if messages:
-            self.messages += messages
+    def count_commit(self, share: Share, batch: Batch, seconds: float) -> None:
+        self._backlogs[share.name] = batch.backlog
+        if batch.messages:
+            self.messages += len(batch.messages)
             self.commits += 1
             self.commit_seconds += seconds
 
@@ -118,10 +156,11 @@ class Status:
             incident.id: incident for incident, at in list(self._raised.values()) if at + _SHOWN_FOR > time
         }
         for incident in list(self._incidents.values()):
-            clocks = [
-                self.markets[leg].clock for leg in (incident.symbol, incident.other) if leg in self.markets
-            ]
-            if clocks and max(clocks) <= incident.until:
+            if (
+                NEVER
+                < max(self._clock(leg) for leg in (incident.symbol, incident.other) if leg)
+                <= incident.until
+            ):
                 active[incident.id] = incident
         return [
             i for i in active.values() if i.raised_at >= oldest and not self.dropped & {i.symbol, i.other}
@@ -129,7 +168,17 @@ class Status:
 
     def symbols(self) -> list[str]:
         """The markets that the settings name, ticks or none, and then all others that are running."""
-        return list(dict.fromkeys([*self.settings.named, *list(self.markets)]))
+        shares = self.shares.values()
+        named = [s for s in self.settings.named if any(share.has_market(s) for share in shares)]
+        return list(dict.fromkeys([*named, *list(self.markets)]))
+
+    def _clock(self, symbol: str) -> int:
+        market = self.markets.get(symbol)
+        return market.clock if market else self.leg_clocks.get(symbol, NEVER)
+
+    def _forget_events(self, share: Share) -> None:
+        self.events = Counter({key: n for key, n in self.events.items() if not share.covers(*key[:2])})
+        self._incidents = {key: i for key, i in self._incidents.items() if not share.covers(i.symbol, i.kind)}
 
     def _is_stale(self, symbol: str, opened: int | None, time: int) -> bool:
         """Whether a market that has been open since `opened` has sent nothing for too long."""

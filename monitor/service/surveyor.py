@@ -14,7 +14,8 @@ _REFRESH = 300  # seconds. Risk fades as time passes, even with no new event.
 _REST = 4  # times as long as a survey took, so that surveys take a fifth of a core at most
 
 
-async def keep_surveying(status: Status) -> None:
+async def keep_surveying(status: Status, refresh: float = _REFRESH) -> None:
+    """Survey after each of this process's events, and at least every `refresh` seconds."""
     revision = await status.news(0)
     while True:
         started = time.monotonic()
@@ -25,7 +26,8 @@ async def keep_surveying(status: Status) -> None:
             log.exception("the links could not be updated")
         await asyncio.sleep(min(max(1, _REST * (time.monotonic() - started)), 10))
         with contextlib.suppress(TimeoutError):
-            revision = await asyncio.wait_for(status.news(revision), _REFRESH)
+            async with asyncio.timeout(refresh):
+                revision = await status.news(revision)
 
 
 def _survey(status: Status) -> Survey:
