@@ -16,11 +16,6 @@ from detectors.samples import standardised
 VARIANCE_FLOOR = 1e-6
 
 
-def schwarz_penalty(count: int) -> float:
-    """What BIC asks of a change among `count` returns: it adds a date, a mean and a variance."""
-    return 1.5 * math.log(count)
-
-
 def sliding_statistic(returns: ArrayLike, window: int = 50) -> Floats:
     """Statistic (12) at each return t: `window` returns before t against t and the `window` after it.
 
@@ -46,8 +41,9 @@ def peaks(statistic: ArrayLike, threshold: float, gap: int = 1) -> Ints:
 def expanding_changes(returns: ArrayLike, critical: float | None = None, shortest: int = 10) -> Ints:
     """The first return after each change that the expanding window (13) finds.
 
-    The window grows until its best split gains `critical` (by default `schwarz_penalty`), and then starts
-    again at that split. Both sides of a split hold at least `shortest` returns.
+    The window grows until its best split gains `critical`, and then starts again at that split. Both sides
+    of a split hold at least `shortest` returns. The default, log n + 5.5, finds a change in about one series
+    of Gaussian noise in 20.
 
     >>> noise = np.random.default_rng(0).normal(size=900)
     >>> expanding_changes(noise * np.repeat([1, 4, 1], 300)).tolist()
@@ -56,7 +52,7 @@ def expanding_changes(returns: ArrayLike, critical: float | None = None, shortes
     if shortest < 2:
         raise ValueError("shortest must be at least 2")
     values = standardised(returns, 2 * shortest, "the expanding window")
-    critical = schwarz_penalty(len(values)) if critical is None else float(critical)
+    critical = math.log(len(values)) + 5.5 if critical is None else float(critical)
     if not critical > 0:
         raise ValueError("critical must be positive")
     moments, ceilings = _moments(values), np.empty(len(values) + 1)

@@ -77,7 +77,8 @@ def hp_changes(
     if smoothing is not None:
         return _flag(path, smoothing, confidence)
     fits = []
-    for candidate in reversed(SMOOTHINGS):
+    # A trend that is stiff over more than a small part of the series would flag all of it at one change.
+    for candidate in reversed([each for each in SMOOTHINGS if each <= max(1, (len(path) / 30) ** 4)]):
         fits.append(_flag(path, candidate, confidence))
         if -math.expm1(-len(fits[-1].intervals) / len(path) * horizon) > confidence:
             break

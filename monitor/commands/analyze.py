@@ -76,12 +76,7 @@ def analyze(
         histories = history.from_database(settings, only or (), notes)
     study = run_study(histories, scope, settings, notes)
 
-    if format == "json":
-        typer.echo(document.as_json(study))
-        for note in study.notes:
-            typer.echo(note, err=True)
-    else:
-        terminal.show(study)
+    # The page comes first, so that a reader who closes the pipe early does not lose it.
     if out:
         from monitor.report.page import as_html
 
@@ -90,3 +85,9 @@ def analyze(
         except OSError as error:
             raise UserError(f"--out {out}: {error.strerror}") from None
         typer.echo(f"Wrote {out}", err=True)
+    if format == "json":
+        typer.echo(document.as_json(study))
+        for note in study.notes:
+            typer.echo(note, err=True)
+    else:
+        terminal.show(study)

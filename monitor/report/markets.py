@@ -15,6 +15,7 @@ from detectors.single.hp import hp_changes
 from detectors.single.l1 import l1_changes
 from detectors.single.spectral import spectral_statistic
 from detectors.single.trend import TrendChanges, step_deviation
+from detectors.volatility import Scoring
 from detectors.volatility.diffusion import (
     ELASTICITY,
     Diffusion,
@@ -102,7 +103,7 @@ class MarketStudy:
         return auto_intensity(self.changes, count, AUTO_LAGS[: max(2, count // 100)], width=50)
 
 
-def study_market(series: Series, method: Filter, notes: Notes) -> MarketStudy | None:
+def study_market(series: Series, scoring: Scoring, method: Filter, notes: Notes) -> MarketStudy | None:
     """None if the series has no return at all."""
     symbol, path, count = series.symbol, series.path, len(series)
     if series.constant or count < FEWEST_RETURNS:
@@ -112,9 +113,14 @@ def study_market(series: Series, method: Filter, notes: Notes) -> MarketStudy | 
 
     attempt = partial(notes.attempt, symbol)
     levels = series.bars["close"][0] * np.exp(path - path[1])
-    changes = expanding_changes(series.adjusted).tolist()
+    scores = series.scores(scoring)
+    changes = expanding_changes(scores).tolist()
     fits = zip(pairwise([0, *changes, count]), fit_gbm_segments(levels, changes), strict=True)
-    scans = {name: attempt(name, partial(_scan, scan, series.adjusted)) for name, scan in _SLIDING.items()}
+    scans = {name: attempt(name, partial(_scan, scan, scores)) for name, scan in _SLIDING.items()}
+    trends = {
+        "hp": attempt("hp", partial(hp_changes, path, horizon=HP_HORIZON)),
+        "l1": attempt("l1", partial(l1_changes, path, _broad_smoothing(path))),
+    }
     diffusions = {model: attempt(model, partial(fit_diffusion, levels, model)) for model in ELASTICITY}
     normalised = attempt("correlation, beta", partial(series.normalised, method))
     return MarketStudy(
@@ -122,7 +128,7 @@ def study_market(series: Series, method: Filter, notes: Notes) -> MarketStudy | 
         fit_gbm(levels),
         [Segment(start, end, fit) for (start, end), fit in fits],
         obtained(scans),
-        {"hp": hp_changes(path, horizon=HP_HORIZON), "l1": l1_changes(path, _broad_smoothing(path))},
+        obtained(trends),
         obtained(diffusions),
         normalised,
         None if normalised is None else attempt("diagnostics", partial(diagnose, normalised)),

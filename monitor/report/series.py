@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from detectors.arrays import Floats, Ints
 from detectors.pair import normalise
-from detectors.volatility import Profile
+from detectors.volatility import Profile, Scoring
 from detectors.volatility.filters import Filter
 from monitor.engine.calendars import Calendar
 from monitor.engine.pair import Leg
@@ -15,6 +18,8 @@ from monitor.engine.returns import Moves, Returns
 from monitor.report.history import History, closes_as_bars
 from monitor.times import iso
 from storage import Bars, Horizon
+
+_NEIGHBOURS = 101
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,7 +32,7 @@ class Series:
     """The bar of each return."""
     returns: Floats
     adjusted: Floats
-    """What changes are sought in: for intraday returns, the time of day and missing bars are allowed for."""
+    """The returns with, intraday, the time of day and missing bars allowed for."""
 
     @classmethod
     def of(cls, history: History, horizon: Horizon) -> "Series":
@@ -62,6 +67,19 @@ class Series:
     def constant(self) -> bool:
         """Whether the price never moves, or always by the same factor."""
         return len(self) > 1 and bool(np.ptp(self.returns) < 1e-14)
+
+    def scores(self, scoring: Scoring) -> Floats:
+        """What changes are sought in: the returns with a Gaussian shape, or a heavy tail would pass for one.
+
+        Each is ranked over the mean size of its neighbours, and its normal score gets that size back. Ranks
+        of the returns as they are would also flatten the real steps in volatility.
+        """
+        if scoring == "raw":
+            return self.adjusted
+        sizes = np.abs(self.adjusted)
+        local = np.maximum(uniform_filter1d(sizes, _NEIGHBOURS), 1e-9 * sizes.mean())
+        scores: Floats = local * ndtri(rankdata(self.adjusted / local) / (len(self) + 1))
+        return scores
 
     def when(self, position: int) -> str:
         """The trading date of a daily return, or the start of an intraday one."""

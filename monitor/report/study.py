@@ -90,7 +90,10 @@ def run_study(histories: list[History], scope: Scope, settings: Settings, notes:
     if scope.align == "interpolate":
         histories = interpolated(histories)
 
-    studied = (study_market(Series.of(history, horizon), scope.filter, notes) for history in histories)
+    scoring = settings.detection.scores
+    studied = (
+        study_market(Series.of(history, horizon), scoring, scope.filter, notes) for history in histories
+    )
     markets = [market for market in studied if market]
     searched = {market.series.symbol: market for market in markets if market.segments}
     max_lag = settings.contagion.max_lag

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from detectors.volatility.diffusion import Gbm
 from monitor.report.findings import readable
 from monitor.report.markets import MarketStudy
 from monitor.report.pairs import HEADLINE_TAIL, PairStudy
@@ -31,8 +32,7 @@ def tables(study: Study) -> list[Table]:
 def segments(market: MarketStudy) -> Table:
     when = market.series.when
     rows: list[tuple[str, ...]] = [
-        (readable(when(s.start)), f"{s.end - s.start:,}", f"{s.gbm.mu:.7f}", f"{s.gbm.sigma:.5f}")
-        for s in market.segments
+        (readable(when(s.start)), f"{s.end - s.start:,}", *_gbm(s.gbm, market)) for s in market.segments
     ]
     return Table("Segments", "The stretches between changes.", ("from", "returns", "mu", "sigma"), rows)
 
@@ -48,8 +48,7 @@ def _markets(study: Study) -> Table:
                 readable(m.series.when(0)),
                 readable(m.series.when(-1)),
                 f"{len(m.series):,}",
-                f"{m.gbm.mu:.7f}",
-                f"{m.gbm.sigma:.5f}",
+                *_gbm(m.gbm, m),
             )
             for m in study.markets
         ],
@@ -161,6 +160,11 @@ def _diagnostics(study: Study) -> Table:
             if (d := market.diagnostics)
         ],
     )
+
+
+def _gbm(fit: Gbm, market: MarketStudy) -> tuple[str, str]:
+    places = 5 if market.series.horizon == "daily" else 7
+    return f"{fit.mu:.{places + 2}f}", f"{fit.sigma:.{places}f}"
 
 
 def _p(value: float) -> str:

@@ -2,8 +2,9 @@
 
 import base64
 import io
+import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from matplotlib.ticker import MaxNLocator
 
 from detectors.arrays import Floats, Ints
 from monitor.report.series import Series
-from monitor.times import moment
+from monitor.times import DAY, HOUR, MINUTE, moment
 
 # Red and blue that readers with any common colour blindness can tell apart.
 INK, GREY, BAND = "#1f2933", "#8793a0", "#e3e8ed"
@@ -57,6 +58,25 @@ class Canvas:
         image = io.BytesIO()
         self.figure.savefig(image, format="png", dpi=125, metadata={"Software": None})
         return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+    def sheet(self, draw: Callable[[list[Axes]], None]) -> str:
+        """One of many figures on the same panels, since making panels costs as much as filling them."""
+        draw(self.panels)
+        image = self.png()
+        for panel in self.panels:
+            for artist in (
+                *panel.lines,
+                *panel.collections,
+                *panel.patches,
+                *panel.texts,
+                panel.get_legend(),
+            ):
+                if artist:
+                    artist.remove()
+            panel.relim()
+            panel.set(autoscale_on=True)
+            panel.set_axis_on()
+        return image
 
 
 @contextmanager
@@ -102,14 +122,19 @@ class TimeAxis:
 
     def label(self, panels: Sequence[Axes], first: int, last: int, most: int = 12) -> None:
         """Give the panels one range and the same ticks, and the last of them the labels."""
-        if self.field == "day":
-            ticks, labels = _dates(first, last, most)
-        else:
-            ticks = np.linspace(first, last, min(most, 9) + 1)[:-1].round().astype(int).tolist()
-            labels = [f"{moment(int(self.times[tick])):%d %b %H:%M}" for tick in ticks]
+        ticks, labels = (_dates if self.field == "day" else self._bars)(first, last, most)
         for panel in panels:
             panel.set_xticks(ticks, labels if panel is panels[-1] else [])
             panel.set_xlim(first, last)
+
+    def _bars(self, first: int, last: int, most: int) -> tuple[list[int], list[str]]:
+        """The first bars of days or, within a day or two, of hours."""
+        for period, pattern in ((DAY, "%d %b"), (HOUR, "%H:%M"), (MINUTE, "%H:%M")):
+            starts = first + 1 + np.flatnonzero(np.diff(self.times[first : last + 1] // period))
+            if len(starts) > 1:
+                ticks = starts[:: math.ceil(len(starts) / most)].tolist()
+                return ticks, [moment(int(self.times[tick])).strftime(pattern) for tick in ticks]
+        return [], []
 
 
 def _dates(first: int, last: int, most: int) -> tuple[list[int], list[str]]:

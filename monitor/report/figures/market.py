@@ -1,5 +1,7 @@
 """One market, from its prices to its trend, on one time axis."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -9,6 +11,7 @@ from monitor.report.figures.canvas import BLUE, GOLD, GREY, INK, RED, TimeAxis, 
 from monitor.report.markets import MarketStudy
 
 _PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+_TRENDS = {"hp": ("HP trend", BLUE, "|", 8), "l1": ("l1 trend", RED, "o", 4)}
 _SCANS = {
     "sliding": ("likelihood ratio", INK),
     "spectral_kl": ("Kullback-Leibler", BLUE),
@@ -16,32 +19,33 @@ _SCANS = {
 }
 
 
-def market_figure(market: MarketStudy, unit: str) -> str:
+def market_figures(markets: list[MarketStudy], unit: str) -> list[str]:
+    with canvas([1.5, 1.0, 0.8, 0.8, 0.8, 0.8, 1.7]) as drawing:
+        return [drawing.sheet(partial(_draw, market, unit)) for market in markets]
+
+
+def _draw(market: MarketStudy, unit: str, panels: list[Axes]) -> None:
     series, time = market.series, TimeAxis([market.series])
     x = time.places(series)
-    with canvas([1.5, 1.0, 0.8, 0.8, 0.8, 0.8, 1.7]) as drawing:
-        prices, returns, sigma, mu, likelihood, spectral, trends = drawing.panels
-        prices.plot(x, series.bars["close"], color=INK)
-        prices.set_title("Price, and the changes of the expanding window")
-        returns.plot(x, series.returns, color=INK, linewidth=0.4)
-        returns.set_title("Log return")
-        edges = x[[0, *market.changes, -1]]
-        sigma.stairs([segment.gbm.sigma for segment in market.segments], edges, fill=True, color=GREY)
-        sigma.set_title(f"Volatility (sigma) of each segment, a {unit}")
-        mu.stairs([segment.gbm.mu for segment in market.segments], edges, fill=True, color=GREY)
-        mu.axhline(0, color=INK, linewidth=0.5)
-        mu.set_title(f"Drift (mu) of each segment, a {unit}")
-        _scans(likelihood, "Sliding statistic over its threshold", market, x, ["sliding"])
-        _scans(
-            spectral, "Spectral distances over their thresholds", market, x, ["spectral_kl", "spectral_ks"]
-        )
-        _trends(trends, market, x)
-        for panel in (prices, returns, likelihood, spectral):
-            _mark_changes(panel, market, x, labelled=panel is prices)
-        for panel in (returns, sigma, mu):
-            panel.yaxis.set_major_formatter(_PERCENT)
-        time.label(drawing.panels, int(x[0]), int(x[-1]))
-        return drawing.png()
+    prices, returns, sigma, mu, likelihood, spectral, trends = panels
+    prices.plot(x, series.bars["close"], color=INK)
+    prices.set_title("Price, and the changes of the expanding window")
+    returns.plot(x, series.returns, color=INK, linewidth=0.4)
+    returns.set_title("Log return")
+    edges = x[[0, *market.changes, -1]]
+    sigma.stairs([segment.gbm.sigma for segment in market.segments], edges, fill=True, color=GREY)
+    sigma.set_title(f"Volatility (sigma) of each segment, a {unit}")
+    mu.stairs([segment.gbm.mu for segment in market.segments], edges, fill=True, color=GREY)
+    mu.axhline(0, color=INK, linewidth=0.5)
+    mu.set_title(f"Drift (mu) of each segment, a {unit}")
+    _scans(likelihood, "Sliding statistic over its threshold", market, x, ["sliding"])
+    _scans(spectral, "Spectral distances over their thresholds", market, x, ["spectral_kl", "spectral_ks"])
+    _trends(trends, market, x)
+    for panel in (prices, returns, likelihood, spectral):
+        _mark_changes(panel, market, x, labelled=panel is prices)
+    for panel in (returns, sigma, mu):
+        panel.yaxis.set_major_formatter(_PERCENT)
+    time.label(panels, int(x[0]), int(x[-1]))
 
 
 def _mark_changes(panel: Axes, market: MarketStudy, x: Ints, labelled: bool) -> None:
@@ -75,11 +79,9 @@ def _scans(panel: Axes, title: str, market: MarketStudy, x: Ints, names: list[st
 def _trends(panel: Axes, market: MarketStudy, x: Ints) -> None:
     points = np.append(x[0], x)
     panel.plot(points, market.series.path, color=GREY, linewidth=0.6)
-    for name, label, colour, marker in (("hp", "HP trend", BLUE, "|"), ("l1", "l1 trend", RED, "o")):
-        fit = market.trends[name]
-        style = {"marker": marker, "markersize": 4 if name == "l1" else 8, "markevery": fit.kinks.tolist()}
-        panel.plot(points, fit.trend, color=colour, linewidth=1.2, label=f"{label} and its kinks")[0].set(
-            **style
-        )
-    panel.set_title("Log price, from 0 at the start")
+    for name, fit in market.trends.items():
+        label, colour, marker, size = _TRENDS[name]
+        (line,) = panel.plot(points, fit.trend, color=colour, linewidth=1.2, label=f"{label} and its kinks")
+        line.set(marker=marker, markersize=size, markevery=fit.kinks.tolist())
+    panel.set_title("Cumulative log return")
     legend(panel)

@@ -52,7 +52,7 @@ def timeline_figure(markets: list[MarketStudy]) -> str:
 
 def auto_intensity_figure(markets: list[MarketStudy], unit: str) -> str:
     """A panel for each market: the rate of its changes at each lag after one."""
-    with canvas([1.15] * math.ceil(len(markets) / _COLUMNS), _COLUMNS, below=0.5, gap=0.15) as drawing:
+    with canvas([1.15] * math.ceil(len(markets) / _COLUMNS), _COLUMNS, below=0.5, gap=0.25) as drawing:
         for panel, market in zip(drawing.panels, markets, strict=False):
             found = market.auto_intensity
             band(panel, found.lags, 100 * found.lower, 100 * found.upper)

@@ -1,5 +1,7 @@
 """Two markets: whose changes come first, and whether they have kept moving together."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -13,32 +15,35 @@ from monitor.report.study import Study
 _CRITICAL = 1.358  # of the maximum of a Brownian bridge, at 5%
 
 
-def pair_figure(pair: PairStudy, study: Study) -> str:
+def pair_figures(pairs: list[PairStudy], study: Study) -> list[str]:
+    with canvas([1.55], columns=4, left=0.5, below=0.5) as drawing:
+        return [drawing.sheet(partial(_draw, pair, study)) for pair in pairs]
+
+
+def _draw(pair: PairStudy, study: Study, panels: list[Axes]) -> None:
     time = TimeAxis([pair.first.series])
     x = time.places(pair.first.series)[pair.rows]
     intensities = {(link.source, link.target): link.intensity for link in study.links}
-    with canvas([1.55], columns=4, left=0.5, below=0.5) as drawing:
-        ccf, intensity, correlation, tail = drawing.panels
-        ccf.set_title("CCF of sliding statistics")
-        if pair.ccf:
-            band(ccf, pair.ccf.lags, -pair.ccf.band, pair.ccf.band)
-            ccf.plot(pair.ccf.lags, pair.ccf.correlation, color=BLUE, linewidth=1.4)
-            _label_lags(ccf, study.unit)
-        intensity.set_title(f"Cross-intensity in 100 {study.unit}s")
-        _cross_intensity(intensity, intensities[pair.symbols], intensities[pair.symbols[::-1]])
-        _label_lags(intensity, study.unit)
-        correlation.set_title("Correlation CUSUM")
-        if cusum := pair.correlation.get("product"):
-            _cusum(correlation, time, x, cusum.path, list(cusum.breaks))
-        tail.set_title("Lower-tail CUSUM")
-        if test := pair.tails.get(HEADLINE_TAIL):
-            # Turned over, so that both paths fall while the two markets are further apart than usual.
-            _cusum(tail, time, x, -test.path, [test.position] if test.range_p_value < 0.05 else [])
-        for panel in drawing.panels:
-            if not panel.lines:
-                panel.set_axis_off()
-                panel.text(0, 0.5, "Not tested: see the notes.", color=GREY, transform=panel.transAxes)
-        return drawing.png()
+    ccf, intensity, correlation, tail = panels
+    ccf.set_title("CCF of sliding statistics")
+    if pair.ccf:
+        band(ccf, pair.ccf.lags, -pair.ccf.band, pair.ccf.band)
+        ccf.plot(pair.ccf.lags, pair.ccf.correlation, color=BLUE, linewidth=1.4)
+        _label_lags(ccf, study.unit)
+    intensity.set_title(f"Cross-intensity in 100 {study.unit}s")
+    _cross_intensity(intensity, intensities[pair.symbols], intensities[pair.symbols[::-1]])
+    _label_lags(intensity, study.unit)
+    correlation.set_title("Correlation CUSUM")
+    if cusum := pair.correlation.get("product"):
+        _cusum(correlation, time, x, cusum.path, list(cusum.breaks))
+    tail.set_title("Lower-tail CUSUM")
+    if test := pair.tails.get(HEADLINE_TAIL):
+        # Turned over, so that both paths fall while the two markets are further apart than usual.
+        _cusum(tail, time, x, -test.path, [test.position] if test.maximum_p_value < 0.05 else [])
+    for panel in panels:
+        if not panel.lines:
+            panel.set_axis_off()
+            panel.text(0, 0.5, "Not tested: see the notes.", color=GREY, transform=panel.transAxes)
 
 
 def _cross_intensity(panel: Axes, forward: Intensity, backward: Intensity) -> None:
@@ -60,4 +65,4 @@ def _cusum(panel: Axes, time: TimeAxis, x: Ints, path: Floats, breaks: list[int]
     known = np.isfinite(path)
     panel.plot(x[known], path[known], color=BLUE)
     panel.plot(x[breaks], path[breaks], "o", color=RED, markersize=4)
-    time.label([panel], int(x[0]), int(x[-1]), most=3 if time.field == "day" else 2)
+    time.label([panel], int(x[0]), int(x[-1]), most=3)

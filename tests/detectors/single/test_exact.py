@@ -46,6 +46,12 @@ def test_the_sliding_statistic_is_a_difference_of_likelihoods():
     np.testing.assert_allclose(sliding_statistic(returns, 9), np.pad(expected, 9, constant_values=np.nan))
 
 
+@pytest.mark.parametrize("count", [500, 2000])
+def test_about_one_series_of_noise_in_twenty_shows_a_change(count):
+    series = np.random.default_rng(0).normal(size=(500, count))
+    assert 0.02 < np.mean([len(expanding_changes(returns)) > 0 for returns in series]) < 0.08
+
+
 def test_one_step_is_one_peak():
     returns = np.random.default_rng(0).normal(size=1000) * np.repeat([1, 3], 500)
     assert peaks(sliding_statistic(returns), 10, gap=50) == pytest.approx([500], abs=5)

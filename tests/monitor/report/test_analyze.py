@@ -12,7 +12,12 @@ from benchmarks.reproduce.indices import TABLE_II
 from monitor.cli import app
 from monitor.engine.calendars import calendar
 from monitor.errors import UserError
-from monitor.report.history import closes_as_bars
+from monitor.ingest.files import Reading
+from monitor.report.figures import market_figures, pair_figures
+from monitor.report.history import closes_as_bars, from_files
+from monitor.report.notes import Notes
+from monitor.report.study import Scope, run_study
+from monitor.settings import Settings
 from storage import Database, Listing, StorageError, Stream
 from tests.shared import shared
 
@@ -92,6 +97,25 @@ def test_planted_changes_are_dated_and_put_in_words(closes):
     text = run(file)
     assert change in text
     assert "Correlation changed: A and B went from" in text
+
+
+def test_heavy_tails_are_no_change_unless_the_returns_are_taken_raw(closes, monkeypatch):
+    file = closes({"A": prices(np.random.default_rng(0).standard_t(3, 600) / 200)})
+    assert study(file)["findings"] == ["No market changed its volatility or drift."]
+    monkeypatch.setenv("SHOCKWATCH_DETECTION__SCORES", "raw")
+    assert study(file)["changes"]["A"]["expanding"]
+
+
+def test_daily_closes_have_no_intraday_study(closes, tmp_path):
+    found = study(
+        closes({"A": prices(noise(0)), "B": prices(noise(1))}),
+        "--horizon",
+        "intraday",
+        "--out",
+        tmp_path / "a",
+    )
+    assert found["gbm"] == {}
+    assert "it has 0 intraday returns" in found["notes"][0]
 
 
 def test_start_and_end_are_both_included(closes):
@@ -191,6 +215,17 @@ def test_the_page_stands_alone_and_symbols_stay_text(closes, tmp_path):
         if tag == "img"
     ]
     assert [base64.b64decode(image)[1:4] for image in images] == [b"PNG"] * 5
+
+
+def test_a_figure_keeps_nothing_of_the_one_before_it(closes):
+    short = np.where(np.arange(600) < 90, prices(noise(1)) / 50, np.nan)
+    file = closes({"A": prices(noise(0) * np.repeat([1, 5], 300)), "B": short, "C": prices(noise(2))})
+    found = run_study(from_files([file], Reading(), Settings(), (), Notes()), Scope(), Settings(), Notes())
+    for draw, subjects, context in (
+        (market_figures, found.markets, "day"),
+        (pair_figures, found.pairs, found),
+    ):
+        assert draw(subjects, context) == draw(subjects[::-1], context)[::-1]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Our figures beside those of the four papers: `python -m benchmarks.reproduce`."""
