@@ -4,7 +4,7 @@ import asyncio
 import itertools
 import re
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 
 import msgspec
@@ -13,7 +13,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
-from monitor.ingest.source import BATCH_BYTES, BATCH_MESSAGES, IDLE, QUIET, Batch, BrokerError
+from monitor.ingest.source import BATCH_BYTES, BATCH_MESSAGES, IDLE, QUIET, Batch, BrokerError, tls_context
 from monitor.settings import Source
 
 STREAM = "SHOCKWATCH"
@@ -31,21 +31,41 @@ def topic(subject: str) -> str:
     return re.sub(r"//|/\.|/$|\.", lambda match: _ESCAPES[match[0]], subject)
 
 
-@asynccontextmanager
-async def connection(source: Source, servers: list[str]) -> AsyncIterator[Client]:
-    """A connection whose failures, and those of the block, are `BrokerError`s."""
+def subject(topic: str) -> str:
+    """The subject that an MQTT topic becomes."""
+    return ".".join(level.replace(".", "//") or "/" for level in topic.split("/"))
 
-    async def keep_quiet(_: Exception) -> None:
-        """The caller learns of a failure from its next request."""
+
+def heed_cancellation() -> None:
+    """In Python 3.11, a request swallows a cancellation that comes together with its answer."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
+@asynccontextmanager
+async def connection(source: Source, embedded: Sequence[str] = ()) -> AsyncIterator[Client]:
+    """To the `embedded` server, or else to any of the source's. All failures within are `BrokerError`s."""
+    cause: Exception | None = None
+
+    async def note(error: Exception) -> None:
+        nonlocal cause
+        cause = error
 
     client, (user, password) = Client(), source.credentials
     try:
         await client.connect(
-            servers, user=user, password=password, allow_reconnect=False, error_cb=keep_quiet
+            [*embedded] or [f"{url.scheme}://{url.netloc.rpartition('@')[2]}" for url in source.addresses],
+            user=user,
+            password=password,
+            tls=None if embedded else tls_context(source),
+            error_cb=note,
+            allow_reconnect=False,
+            max_reconnect_attempts=1,
+            reconnect_time_wait=0,
         )
         yield client
     except (nats.errors.Error, OSError) as error:
-        raise BrokerError(f"JetStream failed: {str(error) or 'no answer'}") from error
+        raise BrokerError(f"JetStream failed: {str(cause or error) or 'no answer'}") from error
     finally:
         with suppress(nats.errors.Error, OSError):
             await client.close()
@@ -62,7 +82,7 @@ class StreamReceiver:
         self._arrived: list[Msg] = []
         self._wanted = self._delivered = 0
         self._answered = asyncio.Event()
-        self._purged_at, self._purged = time.monotonic(), 0
+        self._purged_at, self._purged, self._settled = time.monotonic(), 0, sequence
 
     @classmethod
     async def open(cls, client: Client, subjects: str, positions: Mapping[str, bytes]) -> "StreamReceiver":
@@ -74,6 +94,7 @@ class StreamReceiver:
         return receiver
 
     async def receive(self) -> Batch:
+        heed_cancellation()
         await self._pull(batch=1, expires=int(QUIET * 1e9))
         if not self._arrived:
             return Batch([], {}, 0)
@@ -84,16 +105,21 @@ class StreamReceiver:
         last = arrived[-1].metadata
         if last.sequence.consumer != self._delivered:
             raise BrokerError("JetStream lost a message on its way here")
+        if arrived[0].metadata.sequence.stream <= self._sequence:
+            raise BrokerError("JetStream sent a message that is already committed")
         self._sequence = last.sequence.stream
         position = {self._name: msgspec.json.encode([self._origin, self._sequence])}
+        start = self._subjects.index(SUBJECTS)  # after the number of a cluster's partition
         return Batch(
-            [(topic(message.subject), message.data) for message in arrived], position, last.num_pending
+            [(topic(each.subject[start:]), each.data) for each in arrived], position, last.num_pending
         )
 
     async def acknowledge(self) -> None:
-        if self._sequence > self._purged and time.monotonic() > self._purged_at + _PURGE_EVERY:
-            await self._stream.purge_stream(STREAM, seq=self._sequence + 1, subject=self._subjects)
-            self._purged_at, self._purged = time.monotonic(), self._sequence
+        """Purging stays a turn behind: a cluster's stream knows what it has copied by its last messages."""
+        if time.monotonic() > self._purged_at + _PURGE_EVERY:
+            if self._settled > self._purged:
+                await self._stream.purge_stream(STREAM, seq=self._settled + 1, subject=self._subjects)
+            self._purged_at, self._purged, self._settled = time.monotonic(), self._settled, self._sequence
 
     async def _attach(self) -> None:
         await self._client.subscribe(f"{self._inbox}.*", cb=self._deliver, pending_bytes_limit=2**28)

@@ -4,11 +4,11 @@ import asyncio
 import functools
 import logging
 import signal
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
-from typing import Any
 
+from monitor.cluster import Worker
 from monitor.engine.engine import Engine
 from monitor.engine.rehearsal import rehearse
 from monitor.errors import UserError
@@ -19,16 +19,13 @@ from monitor.outputs.notifications import Courier, Outlook, Pager
 from monitor.recording.recorder import Step
 from monitor.recording.upkeep import Upkeep
 from monitor.service.intake import Intake, Subscribe
-from monitor.service.status import Status
+from monitor.service.status import Companion, Status
 from monitor.service.surveyor import keep_surveying
 from monitor.service.writer import keep_writing
 from monitor.settings import Settings
 from storage import StorageError, sqlite_path
 
 log = logging.getLogger(__name__)
-
-Companion = Callable[[Status], Coroutine[Any, Any, None]]
-"""A task that runs for as long as the daemon does."""
 
 
 def run(
@@ -59,6 +56,11 @@ async def _serve(status: Status, companions: Sequence[Companion], steps: Sequenc
     async with AsyncExitStack() as stack:
         stack.callback(lambda: status.database and status.database.close())
         await stack.enter_async_context(serving(status))
+        if settings.source.kind == "jetstream":
+            worker = Worker(status, companions, steps)
+            await asyncio.to_thread(rehearse, engine.plan)
+            await worker.run()
+            return
         subscribe = await _source(settings, stack)
         await asyncio.to_thread(rehearse, engine.plan)
         async with asyncio.TaskGroup() as tasks:

@@ -3,8 +3,8 @@
 import asyncio
 import functools
 from collections import Counter
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Coroutine, Mapping
+from typing import Any, Literal
 
 from monitor.contagion import Survey
 from monitor.engine.bars import NEVER
@@ -20,6 +20,9 @@ from monitor.times import MINUTE, micros, now
 from storage import Database, EventLabels, Incident, Stream
 
 State = Literal["alert", "stale", "warming_up", "open", "shut"]
+
+Companion = Callable[["Status"], Coroutine[Any, Any, None]]
+"""A task that runs for as long as the daemon does; in a cluster, on one worker at a time."""
 
 _SHOWN_FOR = MINUTE  # A backlog can open and resolve an incident at once, and a scrape must still see it.
 

@@ -1,0 +1,9 @@
+"""Identical workers on a JetStream cluster and PostgreSQL.
+
+Leases say who should do which share of the work. The database's fence decides whose commits count, so a
+mistaken lease costs time and never a tick.
+"""
+
+from monitor.cluster.worker import Worker
+
+__all__ = ["Worker"]

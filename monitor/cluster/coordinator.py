@@ -1,0 +1,58 @@
+"""What a cluster does only once: the pair detectors, the links and the notifications."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from monitor.engine.outcome import Outcome
+from monitor.recording.recorder import Recorder, Step
+from monitor.recording.share import Share
+from monitor.service.status import Companion, Status
+from monitor.service.writer import off_loop, resume
+from storage import HORIZONS, Database, Stream
+
+_POLL = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Coordinator:
+    """Follows what the partitions commit, whichever workers have them."""
+
+    status: Status
+    companions: Sequence[Companion]
+    steps: Sequence[Step]
+    share: Share
+    _newest: dict[Stream, bytes] = field(default_factory=dict)
+    """The last bar that was seen of each of the pairs' markets."""
+
+    async def run(self, database: Database) -> None:
+        status = self.status
+        recorder = await resume(status, database, self.steps, self.share)
+        status.database = recorder.database  # which puts the companions behind the same fence
+        tasks = [asyncio.create_task(companion(status)) for companion in self.companions]
+        try:
+            while True:
+                outcome, status.leg_clocks = await off_loop(self._follow, recorder)
+                status.update(recorder, outcome)
+                await asyncio.sleep(_POLL)
+                for task in filter(asyncio.Task.done, tasks):
+                    task.result()
+        finally:
+            status.database = database
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _follow(self, recorder: Recorder) -> tuple[Outcome, dict[str, int]]:
+        """Run the pairs over the bars that are new. Gives that outcome, and their markets' last stamps."""
+        with recorder.transaction() as (store, outcome):
+            listings = store.listings(recorder.pairs.legs)
+            newest = {
+                Stream(symbol, horizon): store.last_bars(symbol, horizon, 1).tobytes()
+                for symbol in listings
+                for horizon in HORIZONS
+            }
+            moved = {stream for stream, bar in newest.items() if bar != self._newest.get(stream)}
+            outcome.events += recorder.pairs.advance(store, moved)
+        self._newest.update(newest)
+        return outcome, {s: each.last_tick for s, each in listings.items() if each.last_tick is not None}

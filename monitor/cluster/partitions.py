@@ -1,0 +1,86 @@
+"""The replicated stream of ticks, and which of its partitions has a symbol."""
+
+import asyncio
+import functools
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+
+from nats.aio.client import Client
+from nats.js import JetStreamContext, api, errors
+
+from monitor.errors import UserError
+from monitor.feeds.publisher import topic_of
+from monitor.ingest.jetstream import STREAM, SUBJECTS, StreamReceiver, connection, heed_cancellation, subject
+from monitor.settings import Source
+
+# A PUBACK says that a message is in this stream, the server's own. A stream that listened on `ticks.>` would
+# miss all that is acknowledged while it elects a leader, so ours copies from here, with a durable consumer.
+_ACKNOWLEDGED, _PREFIX = "$MQTT_msgs", "$MQTT.msgs."
+_OLDEST_SERVER = (2, 15)
+_REPLICAS = 3
+_NAME_IN_USE, _NOT_CLUSTERED = 10058, 10074  # JetStream's error codes
+
+
+@functools.lru_cache(2**17)
+def partition(symbol: str, partitions: int) -> int:
+    """Where the server puts the symbol's own topic: by the 32-bit FNV-1a hash of its subject."""
+    digest = 0x811C9DC5
+    for byte in (_PREFIX + subject(topic_of(symbol))).encode():
+        digest = (digest ^ byte) * 0x01000193 % 2**32
+    return digest % partitions
+
+
+@asynccontextmanager
+async def subscription(
+    source: Source, number: int, positions: Mapping[str, bytes]
+) -> AsyncIterator[StreamReceiver]:
+    heed_cancellation()
+    async with connection(source) as client:
+        await open_stream(client, source.partitions)
+        yield await StreamReceiver.open(client, f"{number}.{SUBJECTS}", positions)
+
+
+async def open_stream(client: Client, partitions: int) -> None:
+    """Create the stream if it is missing. Raises `UserError` if it is there, and is not what it should be."""
+    version, streams = client.connected_server_version, client.jetstream(timeout=2)
+    if (version.major, version.minor) < _OLDEST_SERVER:
+        raise UserError(f"source.url: a cluster needs nats-server 2.15, not {version.major}.{version.minor}")
+    split = api.SubjectTransform(_PREFIX + SUBJECTS, f"{{{{partition({partitions})}}}}.{SUBJECTS}")
+    wanted = api.StreamConfig(STREAM, sources=[api.StreamSource(_ACKNOWLEDGED, subject_transforms=[split])])
+    try:
+        info = await streams.stream_info(STREAM)
+    except errors.NotFoundError:
+        # The server itself would create this one only for its first MQTT client, whose ticks we would miss.
+        mqtt = api.StreamConfig(
+            _ACKNOWLEDGED, subjects=[f"{_PREFIX}>"], retention=api.RetentionPolicy.INTEREST
+        )
+        await create(streams, mqtt)
+        info = await create(streams, wanted)
+    found = [each.dest for source in info.config.sources or [] for each in source.subject_transforms or []]
+    if not found:
+        raise UserError(f"source.url: the stream {STREAM} there is not a cluster's, for it has no partitions")
+    if found != [split.dest]:
+        count = "".join(filter(str.isdigit, found[0]))
+        raise UserError(f"source.partitions is {partitions}, but the stream {STREAM} has {count}")
+
+
+async def until_copying(client: Client) -> None:
+    """A new stream takes a moment to attach to its source, which keeps no tick until then."""
+    while True:
+        sources = (await client.jetstream().stream_info(STREAM)).sources or []
+        if any(source.active is not None and source.active >= 0 for source in sources):
+            return
+        heed_cancellation()
+        await asyncio.sleep(0.1)
+
+
+async def create(streams: JetStreamContext, config: api.StreamConfig) -> api.StreamInfo:
+    """Add a stream with three replicas, or with one on a lone server. One that exists stays as it is."""
+    try:
+        return await streams.add_stream(config, num_replicas=config.num_replicas or _REPLICAS)
+    except errors.APIError as error:
+        if error.err_code == _NOT_CLUSTERED:
+            return await create(streams, config.evolve(num_replicas=1))
+        if error.err_code == _NAME_IN_USE:
+            return await streams.stream_info(str(config.name))
+        raise

@@ -1,0 +1,172 @@
+"""A worker: takes its even part of the cluster's work, and keeps it for as long as it holds the leases."""
+
+import asyncio
+import functools
+import logging
+import math
+import random
+import secrets
+import time
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from monitor.cluster.coordinator import Coordinator
+from monitor.cluster.leases import TERM, Leases
+from monitor.cluster.partitions import open_stream, partition, subscription, until_copying
+from monitor.errors import UserError
+from monitor.ingest.jetstream import connection, heed_cancellation
+from monitor.ingest.source import BrokerError, tls_context
+from monitor.recording.recorder import Step
+from monitor.recording.share import Share
+from monitor.recording.upkeep import Upkeep
+from monitor.service.intake import Intake
+from monitor.service.status import Companion, Status
+from monitor.service.surveyor import keep_surveying
+from monitor.service.writer import keep_writing, off_loop
+from monitor.times import SECOND
+from storage import Database, FencedError, sqlite_path
+
+log = logging.getLogger(__name__)
+
+COORDINATOR, _PARTITION, _WORKER = "coordinator", "partition-", "worker-"
+_ROUND = 1.0
+_GRACE = 4.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
+_ELECTION = 30 * SECOND  # Ticks can wait unseen for as long as JetStream takes to replace a node.
+_SURVEY_EVERY = 15  # seconds, since no news comes of other workers' events
+
+
+def quota(worker: str, workers: Collection[str], partitions: int) -> int:
+    """How many partitions a worker should have. The oldest get one more, where they do not divide evenly."""
+    ranked = sorted({worker, *workers})
+    return len(range(ranked.index(worker), partitions, len(ranked)))
+
+
+class Worker:
+    def __init__(self, status: Status, companions: Sequence[Companion], steps: Sequence[Step]) -> None:
+        """Raises `UserError` for settings that no cluster can run on."""
+        if sqlite_path(status.settings.database.url):
+            raise UserError(
+                "database.url: with source.kind jetstream, the workers need PostgreSQL, not SQLite"
+            )
+        tls_context(status.settings.source)
+        self.status, self.source, self.steps = status, status.settings.source, steps
+        self.companions = [functools.partial(keep_surveying, refresh=_SURVEY_EVERY), *companions]
+        self.name = f"{_WORKER}{time.time_ns()}-{secrets.token_hex(4)}"
+        self._partitions = {f"{_PARTITION}{number}": number for number in range(self.source.partitions)}
+        self._leases = Leases(self.name)
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._joined = False
+        self._polite_until = 0.0
+
+    async def run(self) -> None:
+        await keep_writing(self.status, self._serve, shared=True)
+
+    async def _serve(self, database: Database) -> None:
+        """Until the database fails. The worker then hands everything over, for others may still reach it."""
+        self._watchdog = asyncio.create_task(self._watch(database))
+        try:
+            while True:
+                try:
+                    await self._keep_leases(database)
+                except BrokerError as error:
+                    # The work goes on meanwhile. Should another worker take it, the fence will say so.
+                    if self.status.connected.get(self.name, True):
+                        log.warning("%s; trying again", error)
+                    self.status.connected[self.name] = False
+                    self.status.failures["broker"] += 1
+                    self._polite_until = math.inf if self._joined else 0
+                    await asyncio.sleep(_ROUND / 4)
+                    self._reap()
+        finally:
+            await self._leave()
+
+    async def _keep_leases(self, database: Database) -> None:
+        async with connection(self.source) as client:
+            if not self._joined:
+                await open_stream(client, self.source.partitions)
+                await until_copying(client)
+            await self._leases.attach(client)
+            self._polite_until = min(self._polite_until, time.monotonic() + _GRACE)
+            while True:
+                self._reap()
+                await self._renew()
+                await self._balance(database, await self._leases.taken())
+                self._joined = self.status.connected[self.name] = True
+                await asyncio.wait(self._running(), timeout=_ROUND, return_when=asyncio.FIRST_COMPLETED)
+
+    async def _renew(self) -> None:
+        await self._leases.hold(self.name)
+        await self._leases.release(keep={self.name, *self._tasks})
+        for name, task in self._tasks.items():
+            if not await self._leases.hold(name) and not task.cancelling():
+                log.warning("lost the lease on %s", name)
+                task.cancel()
+
+    async def _balance(self, database: Database, taken: set[str]) -> None:
+        held = [
+            name for name, task in self._tasks.items() if name in self._partitions and not task.cancelling()
+        ]
+        due = quota(self.name, [key for key in taken if key.startswith(_WORKER)], len(self._partitions))
+        for name in held[due:]:
+            self._tasks[name].cancel()
+        if time.monotonic() < self._polite_until:
+            return
+        free = [name for name in self._partitions if name not in taken and name not in self._tasks]
+        random.shuffle(free)  # so that workers who take over together seldom reach for the same one
+        wanted = free[: max(0, due - len(held))]
+        if COORDINATOR not in taken and COORDINATOR not in self._tasks:
+            wanted.append(COORDINATOR)
+        for name in wanted:
+            if await self._leases.hold(name):
+                self._tasks[name] = asyncio.create_task(self._work(database, name, self._leases.epoch(name)))
+
+    async def _work(self, database: Database, name: str, epoch: int) -> None:
+        job = self._job(name, epoch)
+        log.info("taking %s", name)
+        try:
+            await job.run(database)
+        except FencedError:
+            log.warning("another worker has taken over %s", name)
+            self._polite_until = max(self._polite_until, time.monotonic() + _GRACE)
+        finally:
+            self.status.release(job.share)
+            log.info("gave up %s", name)
+
+    def _job(self, name: str, epoch: int) -> Coordinator | Intake:
+        if name == COORDINATOR:
+            return Coordinator(self.status, self.companions, self.steps, Share(name, epoch, lambda _: False))
+        number, count = self._partitions[name], len(self._partitions)
+        share = Share(name, epoch, lambda symbol: partition(symbol, count) == number, has_pairs=False)
+        steps = [Upkeep(self.status.settings.retention), *self.steps]
+        return Intake(
+            self.status, functools.partial(subscription, self.source, number), steps, share, _ELECTION
+        )
+
+    async def _watch(self, database: Database) -> None:
+        """A standby commits nothing, and must know all the same whether it could."""
+        while True:
+            await off_loop(database.check_lock, thread=None)
+            self.status.writable = True
+            await asyncio.sleep(_ROUND)
+
+    def _running(self) -> list[asyncio.Task[None]]:
+        return [self._watchdog, *self._tasks.values()]
+
+    def _reap(self) -> None:
+        """Forget the tasks that have ended, and raise whatever one has failed with."""
+        heed_cancellation()
+        for task in self._running():
+            if task.done() and not task.cancelled():
+                task.result()
+        self._tasks = {name: task for name, task in self._tasks.items() if not task.done()}
+
+    async def _leave(self) -> None:
+        self.status.connected[self.name] = False
+        for task in self._running():
+            task.cancel()
+        await asyncio.gather(*self._running(), return_exceptions=True)
+        self._tasks.clear()
+        with suppress(BrokerError, TimeoutError):  # The leases then run out by themselves.
+            async with asyncio.timeout(TERM), connection(self.source) as client:
+                await self._leases.attach(client)
+                await self._leases.release(keep=())
