@@ -105,7 +105,7 @@ class Service:
         import apprise
 
         for library in ("apprise", "urllib3"):
-            logging.getLogger(library).propagate = False
+            logging.getLogger(library).setLevel(logging.CRITICAL + 1)
         # With threads or a timeout of its own, Apprise would use a pool that the exit waits for.
         asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
         service = apprise.Apprise.instantiate(url, asset=asset)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from monitor.contagion import Forecast, forecast
+from monitor.contagion import Forecast, Risk, forecast
 from monitor.contagion.coverage import rising
 from monitor.engine.incidents import Topic, topic
 from monitor.engine.outcome import Outcome
@@ -17,8 +17,8 @@ from storage import Event, Incident, Store
 log = logging.getLogger(__name__)
 
 _MOST_NAMED = 8
-_SLOW = 0.5  # seconds. After a forecast that took longer, the intake is left alone for a while:
-_REST = 4  # this many times as long.
+_SLOW = 0.5  # seconds
+_REST = 10  # After a forecast that was slow or in vain, the next waits this many times as long as it took.
 
 
 class Outlook:
@@ -31,13 +31,8 @@ class Outlook:
         """The engine keeps the bare message, and writes it again whenever it prolongs an incident."""
 
     def __call__(self, store: Store, outcome: Outcome) -> None:
-        if shocks := self._shocks(outcome):
-            at_risk = self._at_risk(store)
-            window = micros(self.settings.alerts.resolve_after)
-            since = min(incident.raised_at for incident in shocks) - window
-            recent = store.events(kinds=("change", "jump"), severities=("warning", "critical"), since=since)
-            struck = list(dict.fromkeys(event.symbol for event in recent if rising(event)))
-            self._worded |= {topic(i): _with_outlook(i, struck, at_risk) for i in shocks}
+        if (shocks := self._shocks(outcome)) and (risks := self._risks(store)):
+            self._word(store, shocks, risks)
         outcome.raised = list(map(self._reworded, outcome.raised))
         reworded = [new for old in outcome.incidents.values() if (new := self._reworded(old)) != old]
         outcome.incidents |= {incident.id: incident for incident in reworded}
@@ -51,18 +46,27 @@ class Outlook:
         causes = {(event.incident, event.detected_at) for event in outcome.events if _is_shock(event)}
         return [i for i in raised if (i.id, i.raised_at) in causes and i.until >= newest]
 
-    def _at_risk(self, store: Store) -> list[str]:
-        """The markets at raised risk, the likeliest first."""
+    def _risks(self, store: Store) -> Sequence[Risk]:
         if (started := time.monotonic()) >= self._rest_until:
             try:
                 with store.connection.begin_nested():
                     self._forecast = forecast(store, self.settings, self._forecast)
             except Exception:
                 self._forecast = Forecast()
-                log.exception("the forecast failed, so the incident names no market at risk")
-            if (took := time.monotonic() - started) > _SLOW:
+                log.exception("the forecast failed, so the incident names no other market")
+            took = time.monotonic() - started
+            if took > _SLOW or not self._forecast.risks:
                 self._rest_until = time.monotonic() + _REST * took
-        return [risk.symbol for risk in sorted(self._forecast.risks, key=lambda r: -r.week) if risk.raised]
+        return self._forecast.risks
+
+    def _word(self, store: Store, shocks: Sequence[Incident], risks: Sequence[Risk]) -> None:
+        """Only among the markets that the forecast covers: of thousands, some are always hit by chance."""
+        covered = {risk.symbol for risk in risks}
+        since = min(shock.raised_at for shock in shocks) - micros(self.settings.alerts.resolve_after)
+        recent = store.events(symbols=covered, since=since)
+        struck = list(dict.fromkeys(event.symbol for event in recent if _is_shock(event)))
+        at_risk = [risk.symbol for risk in sorted(risks, key=lambda risk: -risk.week) if risk.raised]
+        self._worded |= {topic(i): _with_outlook(i, struck, at_risk) for i in shocks if i.symbol in covered}
 
     def _reworded(self, incident: Incident) -> Incident:
         worded = self._worded.get(topic(incident))

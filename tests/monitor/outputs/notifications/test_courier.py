@@ -1,0 +1,205 @@
+"""From the outbox to real channels on loopback."""
+
+import asyncio
+import contextlib
+import html
+import json
+import logging
+import signal
+
+import pytest
+from typer.testing import CliRunner
+
+from monitor.cli import app
+from monitor.config import load
+from monitor.errors import UserError
+from monitor.outputs.notifications import Courier, courier
+from monitor.service import daemon
+from monitor.service.status import Status
+from monitor.settings import Settings
+from storage import Database, Incident
+from storage.outbox import Outbox
+from tests.servers import Postgres, wait_for
+from tests.webhooks import SECRET, Webhook
+
+
+@pytest.fixture(autouse=True)
+def hurry(monkeypatch):
+    monkeypatch.setattr(courier, "_FIRST_RETRY", 0.05)
+    monkeypatch.setattr(courier, "_POLL", 0.05)
+
+
+@pytest.fixture
+def database(tmp_path):
+    with Database(f"{tmp_path}/db", durable=False) as database:
+        yield database
+
+
+def queue(database, *symbols, time=0):
+    """As another worker would: the courier hears no news of it."""
+    incidents = [
+        Incident(s.encode().hex(), s, None, "jump", "daily", "critical", f"{s} fell.", 0, 10**6, 10**7)
+        for s in symbols
+    ]
+    with database.writing() as store:
+        Outbox(store).add("desk", incidents, time)
+
+
+def apprise_url(hook, query=""):
+    return hook.url.replace("http", "json") + query
+
+
+@contextlib.asynccontextmanager
+async def delivering(database, **channel):
+    status = Status(Settings(notifications={"desk": channel}))
+    status.database = database
+    task = asyncio.create_task(Courier(status.settings)(status))
+    try:
+        yield status
+    finally:
+        task.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
+
+
+async def until(condition):
+    await asyncio.to_thread(wait_for, condition, 60)
+
+
+async def test_a_webhook_gets_json_after_ever_longer_waits_and_the_row_goes(database):
+    queue(database, 'a"b\n')
+    with Webhook(lambda _: 200 if len(hook.tried) == 3 else 503) as hook:
+        async with delivering(database, webhook=hook.url) as status:
+            await until(lambda: status.delivered["desk"] and status.pending == {"desk": 0})
+    assert status.undelivered == {"desk": 3}
+    assert all(hook.tried[n + 1].time - hook.tried[n].time >= 0.05 * 2**n for n in range(3))
+    assert [post.headers["Idempotency-Key"] for post in hook.tried] == ["6122620a-critical"] * 4
+    assert hook.taken[0].body == {
+        "id": "6122620a-critical",
+        "incident": "6122620a",
+        "symbol": 'a"b\n',
+        "other": None,
+        "kind": "jump",
+        "horizon": "daily",
+        "severity": "critical",
+        "message": 'a"b\n fell.',
+        "opened_at": "1970-01-01T00:00:00Z",
+        "raised_at": "1970-01-01T00:00:01Z",
+        "until": "1970-01-01T00:00:10Z",
+    }
+
+
+async def test_a_message_that_is_refused_holds_up_no_other_and_is_kept(database):
+    queue(database, "A", "B", "C")
+    with Webhook(lambda body: 400 if body["symbol"] == "A" else 200) as hook:
+        async with delivering(database, webhook=hook.url) as status:
+            await until(lambda: len(hook.taken) == 2 and status.pending == {"desk": 1})
+    assert hook.values("symbol") == ["B", "C"]
+
+
+async def test_a_rate_limit_delays_a_webhook(database):
+    queue(database, "A", "B", "C")
+    with Webhook() as hook:
+        async with delivering(database, webhook=hook.url, min_interval="200ms"):
+            await until(lambda: len(hook.taken) == 3)
+    assert hook.values("symbol") == ["A", "B", "C"]
+    assert hook.taken[2].time - hook.taken[0].time >= 0.4
+
+
+async def test_a_rate_limit_gathers_for_people_and_drops_nothing(database):
+    symbols = [f"S{n}" for n in range(25)]
+    queue(database, *symbols)
+    with Webhook() as hook:
+        async with delivering(database, apprise=apprise_url(hook), min_interval="200ms") as status:
+            await until(lambda: status.delivered["desk"] == 25)
+    assert "\n".join(hook.values("message")).splitlines() == [f"{symbol} fell." for symbol in symbols]
+    assert hook.values("title")[1:] == ["Shockwatch critical: S20, S21, S22, S23, S24"]
+    assert hook.taken[1].time - hook.taken[0].time >= 0.2
+
+
+@pytest.mark.parametrize("style", ["html", "markdown"])
+async def test_a_symbol_stays_text(database, style):
+    queue(database, "<b>*x*[a](b)@everyone")
+    with Webhook() as hook:
+        async with delivering(database, apprise=apprise_url(hook, f"?format={style}")):
+            await until(lambda: hook.taken)
+    (message,) = hook.values("message")
+    assert hook.values("title") == ["Shockwatch critical"]
+    assert "<b>" not in message
+    assert "@everyone" not in message
+    assert html.unescape(message).startswith("<b>*x*") if style == "html" else r"\*x\*\[a\]" in message
+
+
+async def test_delivery_goes_on_after_the_database_was_away(caplog):
+    with Postgres() as server, Database(server.create()) as database, Webhook() as hook:
+        async with delivering(database, webhook=hook.url):
+            server.stop(signal.SIGINT)
+            await until(lambda: "failed" in caplog.text)
+            server.start()
+            queue(database, "A")
+            await until(lambda: hook.taken)
+
+
+@pytest.mark.parametrize("kind", ["apprise", "webhook"])
+async def test_a_failure_is_logged_without_its_url(database, caplog, kind):
+    caplog.set_level(logging.DEBUG)
+    queue(database, "A")
+    url = apprise_url(Webhook()) if kind == "apprise" else Webhook().url
+    async with delivering(database, **{kind: url}) as status:
+        await until(lambda: status.undelivered["desk"])
+    assert "notifications.desk: " in caplog.text
+    assert SECRET not in caplog.text
+
+
+def test_what_nobody_takes_expires(database_url):
+    with Database(database_url) as database:
+        queue(database, "A", "A2", time=1)
+        queue(database, "B", time=5)
+        with database.writing() as store:
+            assert Outbox(store).expire(before=5) == 2
+            assert [incident.symbol for incident in Outbox(store).first("desk", 9)] == ["B"]
+
+
+@pytest.mark.parametrize(
+    ("channel", "setting"),
+    [
+        ({"apprise": f"nonsense://{SECRET}"}, "notifications.desk.apprise: "),
+        ({"apprise": f"tgram://{SECRET}"}, "notifications.desk.apprise: "),
+        ({"webhook": f"127.0.0.1/{SECRET}"}, "notifications.desk.webhook: "),
+        ({"webhook": f"http://127.0.0.1:{SECRET}/"}, "notifications.desk.webhook: "),
+        ({"webhook": SECRET, "apprise": SECRET}, "notifications.desk: "),
+        ({"url": SECRET}, "notifications.desk.url: unknown setting; the choices are apprise, webhook"),
+    ],
+)
+def test_a_bad_channel_stops_the_start_and_is_named(tmp_path, caplog, channel, setting):
+    (config := tmp_path / "config.yaml").write_text(json.dumps({"notifications": {"desk": channel}}))
+    with pytest.raises(UserError, match=setting) as refused:
+        Courier(load(config))
+    assert SECRET not in str(refused.value) + caplog.text
+
+
+def test_the_demo_has_no_channels(monkeypatch):
+    served = []
+
+    async def serve(status, *_):
+        served.append(status.settings.notifications)
+
+    monkeypatch.setattr(daemon, "_serve", serve)
+    daemon.run(Settings(notifications={"desk": {"webhook": Webhook().url}}), simulated=True)
+    assert served == [{}]
+
+
+def test_the_command_tries_each_channel(monkeypatch):
+    with Webhook() as hook, Webhook() as people:
+        monkeypatch.setenv("SHOCKWATCH_NOTIFICATIONS__DEAD__WEBHOOK", Webhook().url)
+        monkeypatch.setenv("SHOCKWATCH_NOTIFICATIONS__DESK__WEBHOOK", hook.url)
+        monkeypatch.setenv("SHOCKWATCH_NOTIFICATIONS__CHAT__APPRISE", apprise_url(people))
+        every, one = (CliRunner().invoke(app, ["notify", "test", *names]) for names in ([], ["desk"]))
+    assert (every.exit_code, every.stdout) == (
+        1,
+        "dead: failed: Connection refused\ndesk: sent\nchat: sent\n",
+    )
+    assert (one.exit_code, one.stdout) == (0, "desk: sent\n")
+    assert [message[:14] for message in hook.values("message") + people.values("message")] == [
+        "This is a test"
+    ] * 3
