@@ -10,6 +10,8 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from monitor.contagion import Survey
+from monitor.engine.pair import Pair
+from monitor.engine.watch import Watch
 from monitor.outputs.contagion_metrics import contagion_metrics
 from monitor.outputs.families import counter, gauge
 from monitor.refusals import REASONS
@@ -45,13 +47,14 @@ class _Collector(Collector):
                 key=lambda symbol: not any(fnmatchcase(symbol, pattern) for pattern in options.detail)
             )
         detailed = symbols[: options.detail_limit]
+        # First: the alert rules take `database_up` to mean that the incidents which follow are complete.
+        yield from self._health()
         yield from self._ticks(set(symbols[: _COUNTED * options.detail_limit]))
         yield from self._markets(detailed)
         yield from self._detectors(detailed)
         yield from self._events(set(detailed))
         yield from contagion_metrics(status.survey or Survey(), status.dropped)
         yield from self._notifications()
-        yield from self._health()
 
     def _ticks(self, counted: set[str]) -> Iterator[Metric]:
         status = self.status
@@ -110,9 +113,10 @@ class _Collector(Collector):
             if s in status.markets
             for watch in list(status.markets[s].watches.values())
         ]
+        subjects: list[Watch | Pair] = [*watches, *pairs]
         detectors = [
             ((*subject.stream, name), detector)
-            for subject in (*watches, *pairs)
+            for subject in subjects
             for name, detector in subject.detectors.items()
         ]
         labels = "symbol horizon other detector"

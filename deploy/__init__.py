@@ -1,0 +1,1 @@
+"""What runs around Shockwatch: Prometheus, Alertmanager, Grafana, Mosquitto, systemd and Docker."""

@@ -1,0 +1,34 @@
+route:
+  receiver: operations
+  # Not by symbol or alert: a shock across many markets, or a feed that fails for all, is one notification.
+  group_by: [job, topic]
+  group_wait: 30s
+  group_interval: 5m
+  repeat_interval: 12h
+  routes:
+    - matchers: [topic = markets]
+      receiver: risk
+      group_interval: 1m  # The next market to be hit is news that cannot wait long.
+      repeat_interval: 4d  # An incident is told once. Longer would need a longer --data.retention.
+
+inhibit_rules:
+  # An incident that has turned critical does not resolve as a warning.
+  - source_matchers: [severity = critical, incident =~ ".+"]
+    target_matchers: [severity = warning]
+    equal: [job, incident]
+  # While nothing can be taken in, every feed looks stale.
+  - source_matchers: [alertname =~ "Shockwatch(DatabaseFailing|BrokerDown)"]
+    target_matchers: [alertname =~ "Shockwatch(StaleFeed|OtherStaleFeeds|Backlog)"]
+    equal: [job]
+
+# Nothing is sent until these have an address. For example:
+#
+#  - name: risk
+#    slack_configs:
+#      - api_url_file: /etc/alertmanager/slack-url
+#        send_resolved: true
+#        title: Shockwatch
+#        text: "{{ range .Alerts }}{{ .Status }}: {{ .Annotations.summary | html }}\n{{ end }}"
+receivers:
+  - name: risk
+  - name: operations

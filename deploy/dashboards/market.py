@@ -1,0 +1,69 @@
+"""One market in detail."""
+
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from deploy.dashboards.board import active_incidents, board, changes, choice
+from deploy.dashboards.panels import Tile, lines, rows, states
+
+_MARKET, _SECOND_LEG, _HORIZON = 'symbol="$symbol"', 'other="$symbol"', 'horizon="$horizon"'
+
+
+def build() -> Dashboard:
+    variables = [
+        choice("symbol", "Market", "shockwatch_price"),
+        choice("horizon", "Horizon", 'shockwatch_detector_ready{symbol="$symbol"}', first="intraday"),
+    ]
+    levels = f'shockwatch_detector_level{{{_MARKET}, {_HORIZON}, other=""}}'
+    events = f"shockwatch_events_total{{{_MARKET}, {_HORIZON}}}"
+    panels = [
+        states(_MARKET, height=4),
+        lines(
+            Tile("Price", "The latest accepted price.", "locale"),
+            {"{{symbol}}": f"max by (symbol) (shockwatch_price{{{_MARKET}}})"},
+        ),
+        lines(
+            Tile("Volatility", "Annualised, by each estimator.", "percentunit"),
+            {"{{estimator}}": f"max by (estimator) (shockwatch_volatility{{{_MARKET}}})"},
+        ),
+        rows(
+            Tile(
+                "Incidents", "Those of this market and its pairs that are not resolved.", width=24, height=5
+            ),
+            {"": active_incidents(_MARKET, _SECOND_LEG)},
+        ).no_value("None"),
+        lines(
+            Tile("Detectors", "Each detector's statistic over its threshold. It fires at 1."),
+            {"{{detector}}": f"max by (detector) ({levels})"},
+            limit=1,
+        ),
+        lines(
+            Tile("Shock within five days", "The chance now, and at an ordinary time.", "percentunit"),
+            {
+                "now": f'max(shockwatch_shock_probability{{{_MARKET}, days="5"}})',
+                "usual": f'max(shockwatch_shock_probability_usual{{{_MARKET}, days="5"}})',
+            },
+        ),
+        lines(
+            Tile("Correlation", "With each paired market, over the last 100 returns."),
+            {"{{symbol}} and {{other}}": _of_pairs("shockwatch_pair_correlation")},
+        ),
+        lines(
+            Tile("Worst moves in common", "The share of the worst tenth of returns.", "percentunit"),
+            {"{{symbol}} and {{other}}": _of_pairs("shockwatch_pair_joint_tail_rate")},
+        ),
+        lines(
+            Tile("Moments", "Rolling moments of one bar's return."),
+            {"{{moment}}": f"max by (moment) (shockwatch_return_moment{{{_MARKET}, {_HORIZON}}})"},
+        ),
+        rows(
+            Tile("Events", "All that are stored, including those too mild to page."),
+            {"events": f"sum by (detector, severity) ({events})"},
+        ),
+    ]
+    description = "A market's price, volatility, detectors and pairs."
+    return board("market", "one market", description, variables, [changes(_MARKET)], panels)
+
+
+def _of_pairs(metric: str) -> str:
+    legs = " or ".join(f"{metric}{{{leg}, {_HORIZON}}}" for leg in (_MARKET, _SECOND_LEG))
+    return f"max by (symbol, other) ({legs})"

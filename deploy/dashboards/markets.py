@@ -1,0 +1,49 @@
+"""All markets at a glance."""
+
+from grafana_foundation_sdk.models.dashboard import Dashboard
+
+from deploy.dashboards.board import active_incidents, board, changes, choice, choices
+from deploy.dashboards.panels import Tile, figure, lines, rows, states
+
+_CHOSEN = 'symbol=~"$symbol"'
+
+
+def build() -> Dashboard:
+    variables = [
+        choices("symbol", "Markets", "shockwatch_market_state"),
+        choice("estimator", "Volatility estimator", "shockwatch_volatility", first="ewma_intraday"),
+    ]
+    counts = [
+        figure(Tile(title, description, width=6, height=4), f"sum({series})", ("text", colour))
+        for title, description, series, colour in (
+            (
+                "Critical",
+                "Active critical incidents.",
+                'shockwatch_incidents_active{severity="critical"}',
+                "red",
+            ),
+            ("Warnings", "Active warnings.", 'shockwatch_incidents_active{severity="warning"}', "orange"),
+            ("Open", "Markets in their trading hours.", 'shockwatch_markets{state="open"}', "green"),
+            ("Stale", "Markets that are open but silent.", 'shockwatch_markets{state="stale"}', "orange"),
+        )
+    ]
+    panels = [
+        *counts,
+        rows(
+            Tile("Incidents", "Warnings and critical incidents that are not resolved.", width=24, height=7),
+            {"": active_incidents(_CHOSEN)},
+        ).no_value("None"),
+        states(_CHOSEN, height=9),
+        lines(
+            Tile("Volatility", "Annualised, by the chosen estimator.", "percentunit", height=10),
+            {"{{symbol}}": f'max by (symbol) (shockwatch_volatility{{{_CHOSEN}, estimator="$estimator"}})'},
+        ),
+        lines(
+            Tile("Nearness to an alarm", "The highest of each market's detectors. It fires at 1.", height=10),
+            {"{{symbol}}": f'max by (symbol) (shockwatch_detector_level{{{_CHOSEN}, other=""}})'},
+            limit=1,
+        ),
+    ]
+    return board(
+        "markets", "all markets", "Which markets have changed.", variables, [changes(_CHOSEN)], panels
+    )

@@ -1,0 +1,242 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: A new series fires at once, holds through a restart of ten minutes, and then resolves
+    interval: 1m
+    input_series:
+      - series: shockwatch_alert_active{job="shockwatch", instance="a", incident="1", symbol="GDAXI", kind="change", severity="critical", message="It rose."}
+        values: _ _ 1 1 stale _x9 1x2 stale
+      - series: shockwatch_database_up{job="shockwatch", instance="a"}
+        values: 1x3 stale _x7 0 0 1x10
+    alert_rule_test:
+      - {eval_time: 1m, alertname: ShockwatchCriticalChange}
+      - &critical
+        eval_time: 2m
+        alertname: ShockwatchCriticalChange
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: markets, incident: "1", symbol: GDAXI, kind: change, severity: critical, message: It rose.}
+            exp_annotations: {summary: It rose., runbook: "docs/alerts.md#shockwatchcriticalchange"}
+      - {<<: *critical, eval_time: 11m}
+      - {<<: *critical, eval_time: 13m}
+      - {<<: *critical, eval_time: 16m}
+      - {eval_time: 20m, alertname: ShockwatchCriticalChange}
+      - {eval_time: 2m, alertname: ShockwatchChange}
+      - {eval_time: 14m, alertname: ShockwatchDatabaseFailing}
+
+  - name: An incident that moves to another worker stays one alert
+    interval: 1m
+    input_series:
+      - series: shockwatch_alert_active{job="shockwatch", instance="a", incident="1", symbol="GDAXI", kind="change", severity="critical", message="It rose."}
+        values: 1x2 stale
+      - series: shockwatch_alert_active{job="shockwatch", instance="b", incident="1", symbol="GDAXI", kind="change", severity="critical", message="It rose."}
+        values: _x4 1x5
+      - series: shockwatch_database_up{job="shockwatch", instance="b"}
+        values: 1x10
+    alert_rule_test:
+      - {<<: *critical, eval_time: 3m}
+      - {<<: *critical, eval_time: 4m}
+      - {<<: *critical, eval_time: 8m}
+
+  - name: Each kind of incident has its alert, and stored events alone have none
+    interval: 1m
+    input_series:
+      - series: shockwatch_events_total{job="shockwatch", symbol="DJI", kind="jump", severity="critical"}
+        values: 0+5x3
+      - series: shockwatch_alert_active{job="shockwatch", incident="2", symbol="FTSE", kind="change", severity="warning", message="It rose."}
+        values: _ _ 1
+      - series: shockwatch_alert_active{job="shockwatch", incident="3", symbol="HSI", kind="jump", severity="critical", message="It fell."}
+        values: _ _ 1
+      - series: shockwatch_alert_active{job="shockwatch", incident="4", symbol="DJI", other="GSPC", kind="comovement", severity="warning", message="They parted."}
+        values: _ _ 1
+      - series: shockwatch_alert_active{job="shockwatch", incident="5", symbol="STI", kind="data_quality", severity="warning", message="It froze."}
+        values: _ _ 1
+    alert_rule_test:
+      - {eval_time: 1m, alertname: ShockwatchJump}
+      - eval_time: 2m
+        alertname: ShockwatchChange
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: markets, incident: "2", symbol: FTSE, kind: change, severity: warning, message: It rose.}
+            exp_annotations: {summary: It rose., runbook: "docs/alerts.md#shockwatchchange"}
+      - eval_time: 2m
+        alertname: ShockwatchJump
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: markets, incident: "3", symbol: HSI, kind: jump, severity: critical, message: It fell.}
+            exp_annotations: {summary: It fell., runbook: "docs/alerts.md#shockwatchjump"}
+      - eval_time: 2m
+        alertname: ShockwatchComovementBreak
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: markets, incident: "4", symbol: DJI, other: GSPC, kind: comovement, severity: warning, message: They parted.}
+            exp_annotations: {summary: They parted., runbook: "docs/alerts.md#shockwatchcomovementbreak"}
+      - eval_time: 2m
+        alertname: ShockwatchDataQuality
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: feeds, incident: "5", symbol: STI, kind: data_quality, severity: warning, message: It froze.}
+            exp_annotations: {summary: It froze., runbook: "docs/alerts.md#shockwatchdataquality"}
+
+  - name: Raised risk fires for a spared market while its cause is in alert, and holds through a restart
+    interval: 1m
+    input_series:
+      - series: shockwatch_risk_raised{job="shockwatch", symbol="FTSE", contributor="GSPC"}
+        values: 1x3 stale _x6 1x10
+      - series: shockwatch_risk_raised{job="shockwatch", symbol="GSPC", contributor="GSPC"}
+        values: 1x3 stale _x6 1x10
+      - series: shockwatch_risk_raised{job="shockwatch", symbol="STI", contributor="HSI"}
+        values: 1x3 stale _x6 1x10
+      - series: shockwatch_risk_raised{job="shockwatch", symbol="FCHI", contributor="GSPC"}
+        values: 0x3 stale _x6 0x10
+      - series: shockwatch_alert_active{job="shockwatch", incident="1", symbol="GSPC", kind="jump", severity="critical"}
+        values: _ _ 1 1 stale _x5 1x3 stale
+      - series: shockwatch_database_up{job="shockwatch"}
+        values: 1x3 stale _x5 1x10
+    alert_rule_test:
+      - {eval_time: 1m, alertname: ShockwatchRaisedRisk}
+      - &risk
+        eval_time: 2m
+        alertname: ShockwatchRaisedRisk
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: markets, symbol: FTSE, severity: warning}
+            exp_annotations: {summary: FTSE is at raised risk of a shock within five trading days., runbook: "docs/alerts.md#shockwatchraisedrisk"}
+      - {<<: *risk, eval_time: 10m}
+      - {eval_time: 18m, alertname: ShockwatchRaisedRisk}
+
+  - name: A stale feed stays so through a restart, until it speaks
+    interval: 1m
+    input_series:
+      - series: shockwatch_market_state{job="shockwatch", symbol="FTSE", state="stale"}
+        values: 0 1 1 stale _ 0x5
+      - series: shockwatch_market_state{job="shockwatch", symbol="FTSE", state="open"}
+        values: 1 1 1 stale _ 1x5
+      - series: shockwatch_ticks_total{job="shockwatch", symbol="FTSE"}
+        values: 9 9 9 stale _ 0 0 0 1 2
+      - series: shockwatch_database_up{job="shockwatch"}
+        values: 1 1 1 stale _ 1x5
+    alert_rule_test:
+      - {eval_time: 0m, alertname: ShockwatchStaleFeed}
+      - &stale
+        eval_time: 1m
+        alertname: ShockwatchStaleFeed
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: feeds, symbol: FTSE, severity: warning}
+            exp_annotations: {summary: "FTSE is open, but sends no ticks.", runbook: "docs/alerts.md#shockwatchstalefeed"}
+      - {<<: *stale, eval_time: 4m}
+      - {<<: *stale, eval_time: 7m}
+      - {eval_time: 8m, alertname: ShockwatchStaleFeed}
+
+  - name: A feed is not stale once its market shuts, nor while any worker hears it
+    interval: 1m
+    input_series:
+      - series: shockwatch_market_state{job="shockwatch", instance="a", symbol="FTSE", state="stale"}
+        values: 1 1 0
+      - series: shockwatch_market_state{job="shockwatch", instance="a", symbol="FTSE", state="open"}
+        values: 1 1 0
+      - series: shockwatch_market_state{job="shockwatch", instance="a", symbol="DJI", state="stale"}
+        values: 1 1 1
+      - series: shockwatch_market_state{job="shockwatch", instance="b", symbol="DJI", state="stale"}
+        values: 0 0 0
+      - series: shockwatch_database_up{job="shockwatch", instance="a"}
+        values: 1 1 1
+    alert_rule_test:
+      - *stale
+      - {eval_time: 2m, alertname: ShockwatchStaleFeed}
+
+  - name: Stale markets without series of their own
+    interval: 1m
+    input_series:
+      - series: shockwatch_markets{job="shockwatch", state="stale"}
+        values: 1x9 3x9
+      - series: shockwatch_market_state{job="shockwatch", symbol="FTSE", state="stale"}
+        values: 1x19
+    alert_rule_test:
+      - {eval_time: 9m, alertname: ShockwatchOtherStaleFeeds}
+      - eval_time: 15m
+        alertname: ShockwatchOtherStaleFeeds
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: feeds, severity: warning}
+            exp_annotations: {summary: "Some markets beyond metrics.detail_limit are open, but send no ticks.", runbook: "docs/alerts.md#shockwatchotherstalefeeds"}
+
+  - name: Rejected ticks count by their share, even where no tick has ever been read
+    interval: 1m
+    input_series:
+      - series: shockwatch_ticks_total{job="shockwatch", symbol="FTSE"}
+        values: _x20 0+1000x30
+      - series: up{job="shockwatch"}
+        values: 1x50
+      - series: shockwatch_ticks_rejected_total{job="shockwatch", reason="unreadable"}
+        values: 0+5x40 0+5x9
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: ShockwatchRejectedTicks
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: feeds, reason: unreadable, severity: warning}
+            exp_annotations: {summary: Over 1% of ticks are rejected as unreadable., runbook: "docs/alerts.md#shockwatchrejectedticks"}
+      - {eval_time: 35m, alertname: ShockwatchRejectedTicks}
+      - {eval_time: 48m, alertname: ShockwatchRejectedTicks}
+
+  - name: A restart is no outage
+    interval: 1m
+    input_series:
+      - series: up{job="shockwatch", instance="a"}
+        values: 1 0 0 1 0 0 0
+    alert_rule_test:
+      - {eval_time: 2m, alertname: ShockwatchDown}
+      - eval_time: 6m
+        alertname: ShockwatchDown
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, instance: a, severity: critical}
+            exp_annotations: &down {summary: "Shockwatch does not answer, so its markets may be unwatched.", runbook: "docs/alerts.md#shockwatchdown"}
+      - eval_time: 20m  # The target itself has gone.
+        alertname: ShockwatchDown
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, severity: critical}
+            exp_annotations: *down
+
+  - name: The database fails, then the broker, and then there is a backlog
+    interval: 1m
+    input_series:
+      - series: shockwatch_database_up{job="shockwatch"}
+        values: 0x4 1x15
+      - series: shockwatch_broker_up{job="shockwatch"}
+        values: 0x9 1x10
+      - series: shockwatch_backlog_messages{job="shockwatch"}
+        values: 0x9 900x6 0
+    alert_rule_test:
+      - {eval_time: 2m, alertname: ShockwatchDatabaseFailing}
+      - eval_time: 4m
+        alertname: ShockwatchDatabaseFailing
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, severity: critical}
+            exp_annotations: {summary: Shockwatch cannot commit. Ticks wait in the broker., runbook: "docs/alerts.md#shockwatchdatabasefailing"}
+      - {eval_time: 4m, alertname: ShockwatchBrokerDown}
+      - eval_time: 9m
+        alertname: ShockwatchBrokerDown
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, severity: critical}
+            exp_annotations: {summary: Shockwatch cannot subscribe to its broker., runbook: "docs/alerts.md#shockwatchbrokerdown"}
+      - {eval_time: 13m, alertname: ShockwatchBacklog}
+      - eval_time: 16m
+        alertname: ShockwatchBacklog
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, severity: warning}
+            exp_annotations: {summary: "Shockwatch is behind its feed, so alarms come late.", runbook: "docs/alerts.md#shockwatchbacklog"}
+      - {eval_time: 17m, alertname: ShockwatchBacklog}
+
+  - name: A channel that fails, and not one that is only rate-limited
+    interval: 1m
+    input_series:
+      - series: shockwatch_notifications_pending{job="shockwatch", channel="slack"}
+        values: 2x15
+      - series: shockwatch_notifications_failed_total{job="shockwatch", channel="slack"}
+        values: 0+1x15
+      - series: shockwatch_notifications_pending{job="shockwatch", channel="mail"}
+        values: 2x15
+      - series: shockwatch_notifications_failed_total{job="shockwatch", channel="mail"}
+        values: 0x15
+    alert_rule_test:
+      - {eval_time: 5m, alertname: ShockwatchNotificationsFailing}
+      - eval_time: 12m
+        alertname: ShockwatchNotificationsFailing
+        exp_alerts:
+          - exp_labels: {job: shockwatch, topic: service, channel: slack, severity: warning}
+            exp_annotations: {summary: "Notifications wait for the channel slack, which fails.", runbook: "docs/alerts.md#shockwatchnotificationsfailing"}

@@ -1,0 +1,166 @@
+# docs/alerts.md has a runbook for each alert, and rules.test.yml a test.
+#
+# A daemon that restarts exports no incident for a while. Each recorded series therefore keeps its own last
+# value until the daemon can say better, or else the alert would resolve and page again.
+groups:
+  - name: shockwatch-markets
+    rules:
+      # The two minutes cover a market's move from one worker to another.
+      - record: shockwatch:incident
+        expr: |
+          max by (job, incident, symbol, other, kind, severity, message) (
+            max_over_time(shockwatch_alert_active[2m])
+          )
+          or (shockwatch:incident unless on (job) shockwatch_database_up == 1)
+
+      - record: shockwatch:risk_raised
+        expr: |
+          max by (job, symbol, contributor) (max_over_time(shockwatch_risk_raised[2m])) == 1
+          or (shockwatch:risk_raised unless on (job) shockwatch_risk_raised)
+
+      - record: shockwatch:contributor_in_alert
+        expr: |
+          label_replace(
+            max by (job, symbol) (shockwatch:incident{kind=~"change|jump"}),
+            "contributor", "$1", "symbol", "(.*)"
+          )
+
+      - alert: ShockwatchCriticalChange
+        expr: shockwatch:incident{kind="change", severity="critical"}
+        labels: {topic: markets}
+        annotations:
+          summary: "{{ $labels.message }}"
+          runbook: docs/alerts.md#shockwatchcriticalchange
+
+      - alert: ShockwatchChange
+        expr: shockwatch:incident{kind="change", severity="warning"}
+        labels: {topic: markets}
+        annotations:
+          summary: "{{ $labels.message }}"
+          runbook: docs/alerts.md#shockwatchchange
+
+      - alert: ShockwatchJump
+        expr: shockwatch:incident{kind="jump"}
+        labels: {topic: markets}
+        annotations:
+          summary: "{{ $labels.message }}"
+          runbook: docs/alerts.md#shockwatchjump
+
+      - alert: ShockwatchComovementBreak
+        expr: shockwatch:incident{kind="comovement"}
+        labels: {topic: markets}
+        annotations:
+          summary: "{{ $labels.message }}"
+          runbook: docs/alerts.md#shockwatchcomovementbreak
+
+      # Only while the cause is itself in alert, so that old history pages nobody, and only for a market that
+      # has not been hit yet.
+      - alert: ShockwatchRaisedRisk
+        expr: |
+          max by (job, symbol) (
+            shockwatch:risk_raised
+            and on (job, contributor) shockwatch:contributor_in_alert
+            unless on (job, symbol) max_over_time(shockwatch:contributor_in_alert[1d])
+          )
+        labels: {topic: markets, severity: warning}
+        annotations:
+          summary: "{{ $labels.symbol }} is at raised risk of a shock within five trading days."
+          runbook: docs/alerts.md#shockwatchraisedrisk
+
+  - name: shockwatch-feeds
+    rules:
+      # A new process gives every feed time to speak, so one that was stale stays so until it does.
+      - record: shockwatch:feed_stale
+        expr: |
+          min by (job, symbol) (shockwatch_market_state{state="stale"}) == 1
+          or (shockwatch:feed_stale unless on (job) shockwatch_database_up == 1)
+          or (
+            shockwatch:feed_stale
+            and on (job, symbol) shockwatch_market_state{state="open"} == 1
+            unless on (job, symbol) shockwatch_ticks_total > 0
+          )
+
+      - alert: ShockwatchStaleFeed
+        expr: shockwatch:feed_stale
+        labels: {topic: feeds, severity: warning}
+        annotations:
+          summary: "{{ $labels.symbol }} is open, but sends no ticks."
+          runbook: docs/alerts.md#shockwatchstalefeed
+
+      - alert: ShockwatchOtherStaleFeeds
+        expr: |
+          sum by (job) (shockwatch_markets{state="stale"})
+          > (
+            sum by (job) (shockwatch_market_state{state="stale"})
+            or 0 * sum by (job) (shockwatch_markets)
+          )
+        for: 5m
+        labels: {topic: feeds, severity: warning}
+        annotations:
+          summary: Some markets beyond metrics.detail_limit are open, but send no ticks.
+          runbook: docs/alerts.md#shockwatchotherstalefeeds
+
+      - alert: ShockwatchDataQuality
+        expr: shockwatch:incident{kind="data_quality"}
+        labels: {topic: feeds}
+        annotations:
+          summary: "{{ $labels.message }}"
+          runbook: docs/alerts.md#shockwatchdataquality
+
+      - alert: ShockwatchRejectedTicks
+        expr: |
+          sum by (job, reason) (increase(shockwatch_ticks_rejected_total[10m])) > 10
+          > on (job) group_left () (
+            0.01 * sum by (job) (increase(shockwatch_ticks_total[10m]))
+            or 0 * sum by (job) (up)
+          )
+        for: 5m
+        labels: {topic: feeds, severity: warning}
+        annotations:
+          summary: "Over 1% of ticks are rejected as {{ $labels.reason }}."
+          runbook: docs/alerts.md#shockwatchrejectedticks
+
+  # Each waits longer than a restart takes, even the first one, which compiles the detectors.
+  - name: shockwatch-service
+    rules:
+      - alert: ShockwatchDown
+        expr: up{job="shockwatch"} == 0 or absent(up{job="shockwatch"})
+        for: 2m
+        labels: {topic: service, severity: critical}
+        annotations:
+          summary: Shockwatch does not answer, so its markets may be unwatched.
+          runbook: docs/alerts.md#shockwatchdown
+
+      - alert: ShockwatchDatabaseFailing
+        expr: shockwatch_database_up == 0
+        for: 3m
+        labels: {topic: service, severity: critical}
+        annotations:
+          summary: Shockwatch cannot commit. Ticks wait in the broker.
+          runbook: docs/alerts.md#shockwatchdatabasefailing
+
+      - alert: ShockwatchBrokerDown
+        expr: shockwatch_broker_up == 0 and shockwatch_database_up == 1
+        for: 3m
+        labels: {topic: service, severity: critical}
+        annotations:
+          summary: Shockwatch cannot subscribe to its broker.
+          runbook: docs/alerts.md#shockwatchbrokerdown
+
+      - alert: ShockwatchBacklog
+        expr: shockwatch_backlog_messages > 100
+        for: 5m
+        labels: {topic: service, severity: warning}
+        annotations:
+          summary: Shockwatch is behind its feed, so alarms come late.
+          runbook: docs/alerts.md#shockwatchbacklog
+
+      - alert: ShockwatchNotificationsFailing
+        expr: |
+          max by (job, channel) (shockwatch_notifications_pending) > 0
+          and sum by (job, channel) (increase(shockwatch_notifications_failed_total[5m])) > 0
+        for: 10m
+        labels: {topic: service, severity: warning}
+        annotations:
+          summary: "Notifications wait for the channel {{ $labels.channel }}, which fails."
+          runbook: docs/alerts.md#shockwatchnotificationsfailing

@@ -1,0 +1,106 @@
+"""The rules and the routing: by their own tools, and from a tick to a webhook."""
+
+import re
+import signal
+import subprocess
+
+import pytest
+
+from monitor.times import HOUR, SECOND, now
+from tests.markets import MARKETS, merged, messages, walk
+from tests.monitoring import DEPLOY, HOLD, Alertmanager, Prometheus, shipped
+from tests.servers import ROOT, Daemon, program, publish, wait_for
+from tests.webhooks import Webhook
+
+RULES = [rule for group in shipped("prometheus/rules.yml")["groups"] for rule in group["rules"]]
+ALERTS = {rule["alert"]: rule for rule in RULES if "alert" in rule}
+
+
+def tool(name, *arguments):
+    done = subprocess.run([program(name), *arguments], capture_output=True, text=True, cwd=DEPLOY)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.strip()
+
+
+def test_promtool_passes_a_test_in_which_each_alert_fires():
+    tool("promtool", "check", "config", "prometheus/prometheus.yml")
+    tool("promtool", "test", "rules", "prometheus/rules.test.yml")
+    cases = [
+        case for test in shipped("prometheus/rules.test.yml")["tests"] for case in test["alert_rule_test"]
+    ]
+    assert {case["alertname"] for case in cases if case.get("exp_alerts")} == set(ALERTS)
+
+
+def test_each_alert_has_its_runbook():
+    headings = re.findall(r"^### (Shockwatch\w+)$", (ROOT / "docs/alerts.md").read_text(), re.MULTILINE)
+    assert headings == list(ALERTS)
+    assert all(r["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}" for name, r in ALERTS.items())
+
+
+@pytest.mark.parametrize("topic", {rule["labels"]["topic"]: 0 for rule in ALERTS.values()})
+def test_amtool_routes_markets_to_risk_and_the_rest_to_operations(topic):
+    config = "alertmanager/alertmanager.yml"
+    tool("amtool", "check-config", config)
+    receiver = tool("amtool", "config", "routes", "test", f"--config.file={config}", f"topic={topic}")
+    assert receiver == ("risk" if topic == "markets" else "operations")
+
+
+def test_a_shock_in_two_markets_pages_once_whatever_restarts_and_then_resolves(tmp_path):
+    crashes = [(19.1, -0.02), (24.1, -0.08)]
+    ticks = merged(walk("A", 25, 1, crashes=crashes), walk("B", 25, 2, crashes=crashes))
+    today = int(ticks.times[-1]) - 6 * HOUR
+    history = ticks[ticks.times < today]
+    shock, calm = (
+        ticks[(ticks.times >= today) & (ticks.times < today + HOUR)],
+        ticks[ticks.times >= today + HOUR],
+    )
+    alerts = {"max_age": (now() - today) / SECOND, "resolve_after": "1h", "stale_after": "1d"}
+    daemon = Daemon(tmp_path / "daemon", **MARKETS, alerts=alerts, pairs=[])
+
+    def send(part):
+        publish(daemon.mqtt_port, messages(part, 500))
+        for symbol, times, _ in part.by_symbol():
+            daemon.wait_until_committed(symbol, times[-1])
+
+    def scraped(up, seconds):
+        series = f"up[{seconds}s]"
+        wait_for(
+            lambda: prometheus.query(f"avg_over_time({series}) == {up} and count_over_time({series}) > 1")
+        )
+
+    with (
+        Webhook() as risk,
+        Webhook() as operations,
+        Alertmanager(tmp_path, risk=risk.url, operations=operations.url) as alertmanager,
+        Prometheus(tmp_path, daemon.port, alertmanager) as prometheus,
+        daemon,
+    ):
+        send(history)
+        wait_for(lambda: prometheus.query('shockwatch_events_total{severity="critical"}'))
+        assert not prometheus.query('max_over_time(ALERTS{topic="markets"}[1h])')
+
+        # In one message, or a slow machine could spread it over more than the shortened group_wait.
+        rows = [row | {"symbol": topic[-1]} for topic, row in messages(shock)]
+        publish(daemon.mqtt_port, [("ticks/A", rows)])
+        wait_for(lambda: risk.taken)
+
+        daemon.stop(signal.SIGKILL)
+        scraped(0, HOLD + 3)
+        daemon.start()
+        scraped(1, HOLD + 3)
+        assert risk.values("status") == ["firing"]
+
+        rows = [row | {"symbol": topic[-1]} for topic, row in messages(calm)]
+        publish(daemon.mqtt_port, [("ticks/A", rows)])
+        wait_for(lambda: "resolved" in risk.values("status"))
+
+    assert risk.values("status") == ["firing", "resolved"]
+    fired = risk.taken[0].body["alerts"]
+    assert sorted((a["labels"]["alertname"], a["labels"]["symbol"]) for a in fired) == [
+        ("ShockwatchJump", "A"),
+        ("ShockwatchJump", "B"),
+    ]
+    assert all(
+        re.match(r"\w fell 7.\d%.* Part of a shock with \w\.$", a["annotations"]["summary"]) for a in fired
+    )
+    assert not operations.taken
