@@ -56,11 +56,13 @@ class Tempo:
     length: int
 
 
-_AMONG_CLOSES = Tempo(chance=1 / 50, lag=DAY, length=45 * DAY)
-_AMONG_TICKS = Tempo(chance=1 / 2, lag=8 * MINUTE, length=24 * HOUR)
-_REACH = 0.9
+_AMONG_CLOSES = Tempo(chance=1 / 15, lag=2 * DAY, length=40 * DAY)
+_AMONG_TICKS = Tempo(chance=0.9, lag=12 * MINUTE, length=20 * HOUR)
+_REACH = 0.95
+"""The chance that a shock gets to each market on its route."""
 _JUMP = 7.0
-_TAIL_DEGREES = 6
+"""The first fall, in deviations of a calm bar."""
+_TAIL_DEGREES = 8
 _WORLD_SHARE, _REGION_SHARE = 0.3, 0.4
 _OVERNIGHT = 0.3
 _REVERSION = 0.002

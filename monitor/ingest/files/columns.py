@@ -9,9 +9,10 @@ from monitor.ingest.files.dates import is_stamp, pieces_of
 from monitor.ingest.files.numbers import is_missing, is_number, number
 from monitor.ingest.files.reading import UnreadableError
 from monitor.ingest.files.table import Row
-from monitor.ingest.files.words import Label, Role, fold, label, spelt_out
+from monitor.ingest.files.words import Label, Role, fold, label, labels
 
 TIME_ROLES = (Role.DATE, Role.TIME)
+MOST_COLUMNS = 25_000
 _MOST_HEADER_ROWS = 12
 
 
@@ -19,14 +20,11 @@ _MOST_HEADER_ROWS = 12
 class Column:
     position: int
     header: str
+    label: Label
     group: str
     """What another header row says of it: in a table of several markets' bars, the market."""
     cells: list[str]
     """Its first values."""
-
-    @property
-    def label(self) -> Label:
-        return label(self.header)
 
     @property
     def filled(self) -> list[str]:
@@ -66,6 +64,8 @@ def listed(columns: list[Column]) -> str:
 def find_columns(head: list[Row], time_column: str | None) -> Columns:
     if not head:
         raise UnreadableError("it is empty")
+    if too_wide := next((row for row in head if len(row.cells) > MOST_COLUMNS), None):
+        raise UnreadableError(f"it has more columns than the limit of {MOST_COLUMNS:,}", too_wide.line)
     position = _chosen_times(head, time_column) if time_column else _likeliest_times(head)
     above, data = _parted(head, position)
     width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
@@ -74,8 +74,8 @@ def find_columns(head: list[Row], time_column: str | None) -> Columns:
     cells = _aligned(names, data, width, position)
     groups = _groups([row for row in headers if row is not names], cells, position)
     columns = [
-        Column(at, header, groups[at], [row[at] for row in data])
-        for at, header in enumerate(spelt_out(cells))
+        Column(at, header, meaning, groups[at], [row[at] for row in data])
+        for at, (header, meaning) in enumerate(zip(cells, labels(cells), strict=True))
     ]
     return Columns(data[0].line, columns, columns[position], label(groups[position]).role is Role.SYMBOL)
 
@@ -158,10 +158,7 @@ def _may_be_header(row: Row, width: int) -> bool:
 def _fitness(row: Row, position: int) -> tuple[int, ...]:
     """How well a row names the columns. Of equals, the nearest to the data counts."""
     others = [cell for at, cell in enumerate(row.cells) if cell and at != position]
-    labels = [label(cell) for cell in others]
-    fields = {
-        each.role for each in labels if each.role not in (None, Role.OTHER, Role.NAME) and not each.rest
-    }
+    fields = {each.role for each in labels(others) if not each.rest} - {None, Role.OTHER, Role.NAME}
     own = label(row[position]).role
     if len(others) < 2 and own not in (*TIME_ROLES, Role.SYMBOL, Role.PRICE) and row[position]:
         fields = set()  # A title such as "Type: Close".

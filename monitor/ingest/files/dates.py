@@ -157,13 +157,14 @@ def order_of(column: Iterable[list[str]]) -> str:
         lambda order: _runs_one_way(readings[order]),
         lambda order: not _leaps(readings[order]),
         lambda order: order == first.custom,
-        lambda order: order != "ymd",
+        lambda order: order != "ymd" or "-" in example,
     ]
     for test in tests:
         orders = list(filter(test, orders)) or orders
     if len(orders) > 1:
+        remedy = ", or write a leading year in full" if "ymd" in orders else ""
         raise UnreadableError(
-            f"dates such as {example!r} can be read day first or month first: give --dayfirst or --monthfirst"
+            f"dates such as {example!r} are ambiguous: give --dayfirst or --monthfirst{remedy}"
         )
     return orders[0]
 

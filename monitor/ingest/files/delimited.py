@@ -143,4 +143,5 @@ def _fitted(rows: list[Row], width: int, columns: Sequence[int]) -> Block:
             malformed.append(row.line)
         else:
             fitting.append(row)
-    return Block.of(fitting, columns, malformed)
+    texts = {column: pa.array([row[column] for row in fitting], pa.string()) for column in columns}
+    return Block([row.line for row in fitting], texts, malformed)

@@ -91,10 +91,11 @@ def _by_header(numeric: list[Column]) -> Layout | None:
         if all(each.label.rest.isdigit() and len(each.label.rest) < 3 for each in bids):
             bids, asks = bids[:1], asks[:1]  # The levels of an order book.
         return Layout(prices[: len(bids)], bids, asks)
-    prices = prices or having(Role.VALUE) or bids or asks
+    has_bars = any(each.label.role in _BAR for each in numeric)
+    # Beside bars, a value is the turnover.
+    prices = prices or (() if has_bars else having(Role.VALUE)) or bids or asks
     # In `Date,Gold Price,DAX` the word is only part of a market's name.
     strangers = any(each.label.role is None and each.header for each in numeric)
-    has_bars = any(each.label.role in _BAR for each in numeric)
     if not prices or (prices[0].label.rest and strangers and not has_bars):
         return None
     return Layout(prices)
@@ -107,11 +108,12 @@ def _wide(numeric: list[Column], columns: Columns, is_long: bool) -> Layout:
         return bool(column.header) and not unfit and not shapes.is_counter(column)
 
     markets = [column for column in numeric if may_be_a_market(column)]
+    close = shapes.close_of_bars([column for column in markets if column.filled])
+    if close and close.label.role not in _BAR:
+        return Layout((close,))
     in_bars = {each.label.role for each in markets if not each.label.rest} & _BAR
     if not markets or len(in_bars) > 1 or (in_bars and len(markets) == 1):
         raise _no_prices(columns.all)
-    if close := shapes.close_of_bars([column for column in markets if column.filled]):
-        return Layout((close,))
     if is_long and len(markets) > 1:
         raise _no_prices(columns.all)
     return Layout(

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+import pyarrow as pa
+
 from monitor.ingest.files.reading import UnreadableError
 from monitor.ingest.files.source import MIB
 from monitor.ingest.files.table import HEAD_ROWS, Block, Row
@@ -25,7 +27,7 @@ class Records:
         self._text = text
         first = [(line, record) for line, record in islice(self._records(), _BLOCK_ROWS) if record]
         self._keys = list(dict.fromkeys(key for _, record in first for key in record))[:_MOST_FIELDS]
-        headers = [Row(0, [key if not key.startswith("\0") else "" for key in self._keys])]
+        headers = [Row(0, [key.strip() if not key.startswith("\0") else "" for key in self._keys])]
         self.head = [row for row in headers if any(row.cells)]
         self.head += [self._row(line, record) for line, record in first[:HEAD_ROWS]]
 
@@ -34,11 +36,16 @@ class Records:
     ) -> Iterator[Block]:
         records = self._records()
         while batch := list(islice(records, _BLOCK_ROWS)):
-            rows = [self._row(line, record) for line, record in batch if record]
-            yield Block.of(rows, columns, [line for line, record in batch if not record])
+            found = [record for _, record in batch if record]
+            texts = {
+                at: pa.array([each.get(self._keys[at], "") for each in found], pa.string()) for at in columns
+            }
+            yield Block(
+                [line for line, each in batch if each], texts, [line for line, each in batch if not each]
+            )
 
     def _row(self, line: int, record: Record) -> Row:
-        return Row(line, [record.get(key, "") for key in self._keys])
+        return Row(line, [record.get(key, "").strip() for key in self._keys])
 
     def _records(self) -> Iterator[tuple[int, Record]]:
         """Each record with its line. It is empty where the line is not JSON."""
@@ -49,8 +56,11 @@ class Records:
             return
         lines = (line for block in self._text() for line in block.splitlines())
         for number, line in enumerate(lines, 1):
-            if line.strip():
-                yield from ((number, record) for record in _records_in(_parsed(line)))
+            value = _parsed(line)
+            if isinstance(value, dict) and set(map(type, value.values())) == {str} and b"\\u" not in line:
+                yield number, value
+            elif line.strip():
+                yield from ((number, record) for record in _records_in(value))
 
     def _has_a_value_a_line(self) -> bool:
         lines = next(self._text()).strip().splitlines()[:5]

@@ -44,11 +44,10 @@ def close_of_bars(columns: list[Column]) -> Column | None:
     if not bars.size or np.median(bars.max(axis=0) / bars.min(axis=0)) > 1.5:
         return None
     highs, lows = ((bars == bound).mean(axis=1) for bound in (bars.max(axis=0), bars.min(axis=0)))
-    # Open, high, low, close; and the orders of some exchanges' APIs.
-    for high, low, close in ((1, 2, 3), (1, 0, 3), (2, 3, 1)):
-        if min(highs[high], lows[low]) >= 0.95 and (
-            not columns[0].header or _are_ranges(bars, high, low, close)
-        ):
+    # The usual order; then those of some APIs, and of web pages, which lead with the close.
+    headed = bool(columns[0].header)
+    for high, low, close in ((1, 2, 3), (1, 0, 3), (2, 3, 0 if headed else 1)):
+        if min(highs[high], lows[low]) >= 0.95 and (not headed or _are_ranges(bars, high, low, close)):
             return columns[close]
     return None
 

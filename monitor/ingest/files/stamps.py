@@ -91,9 +91,11 @@ class Spelling:
                 return _stamps(self._epochs(integers(texts)), 0)
             if self.digits is Digits.EPOCH and first.replace(".", "", 1).isdigit():
                 return self._counted(floats(texts))
-            if first[4:5] == "-" and not first.endswith("Z"):
+            if first[4:5] == "-" and first[20:].isdigit():
+                return _stamps(integers(texts.cast(pa.timestamp("ns"))) // 1000, NO_ZONE)
+            if first[4:5] == "-" and len(first) < 20 and not first.endswith("Z"):
                 return _stamps(integers(texts.cast(pa.timestamp("us"))), NO_ZONE)
-            if first[4:5] == "-" and mask(pc.ends_with(texts, "Z")).all():
+            if first[4:5] == "-" and first.endswith("Z") and mask(pc.ends_with(texts, "Z")).all():
                 return _stamps(integers(texts.cast(pa.timestamp("ns", "UTC"))) // 1000, 0)
         except pa.ArrowInvalid:
             pass

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
-
-import pyarrow as pa
+from typing import Protocol
 
 from monitor.ingest.files.arrays import Texts
 
@@ -28,11 +26,6 @@ class Block:
     columns: dict[int, Texts]
     malformed: Sequence[int] = ()
     """The lines that were left out because they do not fit the table."""
-
-    @classmethod
-    def of(cls, rows: Sequence[Row], columns: Sequence[int], malformed: Sequence[int] = ()) -> Self:
-        texts = {column: pa.array([row[column] for row in rows], pa.string()) for column in columns}
-        return cls([row.line for row in rows], texts, malformed)
 
 
 class Table(Protocol):

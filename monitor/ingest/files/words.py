@@ -114,11 +114,16 @@ def _roles_of(word: str) -> list[Role]:
     return next(([_ROLES[part] for part in parts] for parts in splits if _ROLES.keys() >= set(parts)), [])
 
 
-def spelt_out(headers: list[str]) -> list[str]:
-    """Expand `t,o,h,l,c`. Elsewhere a single letter is as likely to be a ticker."""
-    if {header.lower() for header in headers} >= set("ohlc") or {"t", "p", "c"} & set(headers):
-        return [_LETTERS.get(header.lower(), header) for header in headers]
-    return headers
+def labels(headers: list[str]) -> list[Label]:
+    """A row of headers. Its company shows whether `C` is a close, and `LOW` a low, or each a ticker."""
+    short = {header for header in headers if header.isupper() and len(header) < 5} - {"DATE", "TIME"}
+    if sum(label(header).role is None for header in short) > max(7, len(headers) / 2):
+        return [Label(None, header) if header in short else label(header) for header in headers]
+    if {header.lower() for header in headers} >= set("ohlc") or any(
+        set(pair) <= set(headers) for pair in ("tc", "tp", "Tp")
+    ):
+        return [label(_LETTERS.get(header.lower(), header)) for header in headers]
+    return list(map(label, headers))
 
 
 def known_words(text: str) -> int:

@@ -10,7 +10,7 @@ from monitor.settings import Limits
 
 @pytest.fixture
 def listen():
-    """Subscribe to a broker. Gives a function that waits for a number of ticks, as the daemon decodes them."""
+    """Subscribe to a broker. Gives a function that waits for so many ticks, and decodes them."""
 
     @asynccontextmanager
     async def subscribed(source):

@@ -9,7 +9,7 @@ from monitor.engine.calendars import calendar
 from monitor.feeds import fast_clock
 from monitor.feeds.simulator import FIRST_TICK_DAY, SYMBOLS, simulate
 from monitor.settings import BUILT_IN, Source
-from monitor.times import DAY, HOUR
+from monitor.times import DAY, HOUR, MINUTE
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +26,9 @@ def series(chunks, symbol):
 
 def shared_returns(chunks, *symbols):
     (times_a, a), (times_b, b) = (series(chunks, symbol) for symbol in symbols)
-    _, in_a, in_b = np.intersect1d(times_a, times_b, return_indices=True)
-    return np.diff(np.log(a[in_a])), np.diff(np.log(b[in_b]))
+    times, in_a, in_b = np.intersect1d(times_a, times_b, return_indices=True)
+    unbroken = (np.diff(times) == MINUTE) | chunks[0].daily
+    return np.diff(np.log(a[in_a]))[unbroken], np.diff(np.log(b[in_b]))[unbroken]
 
 
 def test_the_seed_fixes_the_prices(chunks):
@@ -51,13 +52,17 @@ def test_returns_are_correlated_and_heavy_tailed(chunks):
 
 
 def test_the_open_is_busier_than_midday(chunks):
-    days = [np.abs(np.diff(np.log(series([ticks], "GSPC")[1]))) for ticks in chunks[1:10]]
+    days = [
+        np.abs(np.diff(np.log(series([ticks], "GSPC")[1])))
+        for ticks in chunks[1:]
+        if SYMBOLS.index("GSPC") in ticks.codes
+    ]
     assert np.mean([day[:20] for day in days]) > 1.4 * np.mean([day[180:200] for day in days])
 
 
 def test_europe_follows_america_and_not_the_reverse(chunks):
     leader, follower = (returns**2 for returns in shared_returns(chunks[:1], "GSPC", "GDAXI"))
-    after, before = (np.corrcoef(leader, np.roll(follower, shift))[0, 1] for shift in (-4, 4))
+    after, before = (np.corrcoef(leader, np.roll(follower, shift))[0, 1] for shift in (-7, 7))
     assert after > before + 0.05
 
 

@@ -41,6 +41,28 @@ def test_headers_of_a_wide_table_stay_as_they_are(opened, names):
     assert opened(f"Date,{','.join(names)}\n2024-01-15,1.5,2.5,3.5\n").symbols == names
 
 
+def test_among_many_tickers_no_word_is_a_field(opened):
+    names = [
+        "O",
+        "H",
+        "L",
+        "C",
+        "PX",
+        "LOW",
+        "OPEN",
+        "DAY",
+        "VAR",
+        "AAPL",
+        "MSFT",
+        "IBM",
+        "GE",
+        "KO",
+        "BA",
+        "F",
+    ]
+    assert opened(f"Date,{','.join(names)}\n2024-01-15" + ",1.5" * len(names)).symbols == names
+
+
 def test_four_markets_of_like_prices_are_no_bars(opened):
     rows = (
         f"2024-01-{day},{100 + day % 2 / 9},{110 + day % 3},90.5,{101 + day % 2 / 9}" for day in range(10, 30)
