@@ -52,7 +52,7 @@ def payload_check(_folder):
         parts = decode([("ticks/X", payload), good], limits).ticks
         for ticks in parts:
             assert len(ticks.codes) == len(ticks.times) == len(ticks.prices)
-            assert all(symbol.encode() is not None for symbol in ticks.symbols)
+            assert all(code < len(ticks.symbols) for code in ticks.codes)
         last = parts[-1]
         survivor = last.symbols[last.codes[-1]], last.times[-1], last.prices[-1]
         assert survivor == ("GOOD", 1_710_424_800_000_000, 2.5), "a payload harmed its neighbour"

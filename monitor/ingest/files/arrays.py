@@ -1,13 +1,13 @@
 """From Arrow to numpy. Arrow's own conversions, and its scalars, would import pandas."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Texts = pa.StringArray
+Texts: TypeAlias = pa.StringArray
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -39,7 +39,8 @@ class Parser:
             self._skipped.add("", why.MALFORMED, len(block.malformed), block.malformed[0])
             self.unreadable += len(block.malformed)
         if not block.lines:
-            return Rows(*(np.empty(0, kind) for kind in (np.int64, np.int64, np.float64, np.int64)))
+            nothing = np.empty(0, np.int64)
+            return Rows(nothing, nothing, np.empty(0), nothing)
         names, owners = self._owners(block)
         stamps = self._stamps(block)
         prices = self._prices(block, names, owners)

@@ -41,7 +41,16 @@ _CODE_PAGES = (
     "mac-roman",
     "cp850",
 )
-_DAMAGE = (EOFError, zlib.error, isal_zlib.error, lzma.LZMAError, zipfile.BadZipFile, igzip.BadGzipFile)
+# zipfile raises RuntimeError for a locked archive, and ValueError for some broken ones.
+_DAMAGE = (
+    EOFError,
+    zlib.error,
+    isal_zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    ValueError,
+)
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
@@ -101,7 +110,7 @@ def _unpacked(path: Path) -> Iterator[bytes]:
                         f"it unpacks to more than the limit of {MOST_EXPANSION} times its size"
                     )
                 yield piece
-        except (*_DAMAGE, RuntimeError, ValueError) as error:  # zipfile raises the last two as well
+        except _DAMAGE as error:
             raise UnreadableError(f"the archive is damaged or cut short ({error})") from error
 
 

@@ -1,5 +1,7 @@
 import asyncio
 import json
+import subprocess
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -13,7 +15,7 @@ from monitor.ingest.wire import decode
 from monitor.settings import Limits, Source
 from monitor.ticks import Ticks
 from monitor.times import DAY
-from tests.servers import Mosquitto, free_port
+from tests.servers import ROOT, Mosquitto, free_port
 
 SYMBOLS = ["GSPC", "^N225", "BRK.B", "EUR/USD", "S&P 500", "C++", "#1", "*", "<b>", "a//b", ".SPX", 'a"é']
 START = 1_700_000_000_000_000
@@ -109,3 +111,11 @@ async def test_a_refusal_names_the_broker_but_no_password(tmp_path, monkeypatch)
 
 def test_batches_keep_to_their_size():
     assert {len(json.loads(payload)) for _, payload in messages(TICKS, 4)} == {4, 2}
+
+
+async def test_the_manual_s_own_feed(mosquitto, listen):
+    manual = (ROOT / "docs/ticks-and-files.md").read_text(encoding="utf-8")
+    script = manual.partition("```python")[2].partition("```")[0].replace("1883", str(mosquitto.port))
+    async with listen(Source(url=mosquitto.url)) as receive:
+        await asyncio.to_thread(subprocess.run, [sys.executable, "-c", script], check=True)
+        assert [(row[0], row[2]) for row in await receive(2)] == [("GSPC", 6810.75), ("GDAXI", 23564.01)]

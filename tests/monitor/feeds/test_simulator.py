@@ -57,7 +57,7 @@ def test_the_open_is_busier_than_midday(chunks):
         for ticks in chunks[1:]
         if SYMBOLS.index("GSPC") in ticks.codes
     ]
-    assert np.mean([day[:20] for day in days]) > 1.4 * np.mean([day[180:200] for day in days])
+    assert np.median([day[:15].mean() / day[180:220].mean() for day in days]) > 1.4
 
 
 def test_europe_follows_america_and_not_the_reverse(chunks):
