@@ -35,7 +35,8 @@ def main():
             ours, theirs = ({event.id: event for event in run["events"]} for run in (found, expected))
             changed = sum(ours[key] != theirs[key] for key in ours.keys() & theirs.keys())
             print(
-                f"{broker:10} {'PostgreSQL' if server else 'SQLite':10} {kills:6} {len(others):13} {len(theirs):7} "
+                f"{broker:10} {'PostgreSQL' if server else 'SQLite':10} {kills:6} {len(others):13} "
+                f"{len(theirs):7} "
                 f"{len(theirs.keys() - ours.keys()):5} {len(ours.keys() - theirs.keys()):8} {changed:8}  "
                 f"{'same' if found['bars'] == expected['bars'] else 'DIFFERENT'}",
                 flush=True,

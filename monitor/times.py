@@ -34,7 +34,7 @@ def iso(stamp: int) -> str:
 
 
 def parse_duration(value: object) -> object:
-    """Read "90s", "5m" or "1h30m" as seconds. Anything but text like that is left to pydantic, which takes ISO 8601."""
+    """Read "90", "5m" or "1h30m" as seconds. Anything else is left to pydantic, which takes ISO 8601."""
     if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?", value):
         return float(value)
     if isinstance(value, str) and re.fullmatch(f"({_AMOUNT})+", value):

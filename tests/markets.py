@@ -24,7 +24,7 @@ def at(text):
 
 
 def walk(symbol="A", days=30, seed=0, steps=(), crashes=(), start="2024-01-01"):
-    """A tick a minute in `HOURS`. `steps` are (day, factor of the volatility); `crashes` (day, log return)."""
+    """A tick a minute in `HOURS`. `steps` are (day, volatility factor), `crashes` (day, log return)."""
     dates = np.busday_offset(start, np.arange(days), roll="forward").astype(np.int64)
     times = (dates[:, None] * DAY + 8 * HOUR + np.arange(PER_DAY) * MINUTE + MINUTE // 2).ravel()
     returns = np.random.default_rng(seed).normal(0, 3e-4, len(times))

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, kernel
 from detectors.state import Stateful
 from storage import Severity
 
@@ -17,18 +18,19 @@ class Rarity(Stateful):
 
     def __init__(self, spans: tuple[int, ...], days: int) -> None:
         self.weights = 1 / np.array(spans, np.float64)
-        self._state = record(
-            peaks=("f4", (days, len(spans))),
-            today=("f8", len(spans)),
-            squares=("f8", len(spans)),
-            day="i8",
-            days="i8",
-        )
+        self._peaks = np.zeros((days, len(spans)), np.float32)
+        self._today = np.zeros(len(spans))
+        self._squares = np.zeros(len(spans))
+        self._day = self._days = 0
 
     def update(self, values: Floats, days: Ints, asked: list[int]) -> Floats:
         """Take the next returns. For those at the sorted positions `asked`, and for each span, give the
         mean number of days between earlier days that saw a move as large."""
-        return _update(self._state, self.weights, values, days, np.array(asked, np.int64))
+        state = (self._peaks, self._today, self._squares, self._day, self._days)
+        rarities, self._day, self._days = _update(
+            *state, self.weights, values, days, np.array(asked, np.int64)
+        )
+        return rarities
 
 
 def severity(once_in_days: float) -> Severity:
@@ -36,31 +38,36 @@ def severity(once_in_days: float) -> Severity:
 
 
 @kernel
-def _update(states: Records, weights: Floats, values: Floats, days: Ints, asked: Ints) -> Floats:
-    state: Record = states[0]
+def _update(
+    peaks: NDArray[np.float32],
+    today: Floats,
+    squares: Floats,
+    day: int,
+    known: int,
+    weights: Floats,
+    values: Floats,
+    days: Ints,
+    asked: Ints,
+) -> tuple[Floats, int, int]:
     rarities, answered = np.empty((len(asked), len(weights))), 0
     for i, value in enumerate(values):
-        if days[i] != state.day:
-            if state.today[0]:
-                for span in range(len(weights)):
-                    state.peaks[state.days % len(state.peaks), span] = state.today[span]
-                    state.today[span] = 0.0
-                state.days += 1
-            state.day = days[i]
+        if days[i] != day and today[0]:
+            for span in range(len(weights)):
+                peaks[known % len(peaks), span], today[span] = today[span], 0.0
+            known += 1
+        day = days[i]
         for span, weight in enumerate(weights):
-            state.squares[span] += weight * (value * value - state.squares[span])
-            state.today[span] = max(state.today[span], math.sqrt(state.squares[span]))
+            squares[span] += weight * (value * value - squares[span])
+            today[span] = max(today[span], math.sqrt(squares[span]))
         while answered < len(asked) and asked[answered] == i:
             for span in range(len(weights)):
-                rarities[answered, span] = _once_in(
-                    state.peaks[: state.days, span], math.sqrt(state.squares[span])
-                )
+                rarities[answered, span] = _once_in(peaks[:known, span], math.sqrt(squares[span]))
             answered += 1
-    return rarities
+    return rarities, day, known
 
 
 @kernel
-def _once_in(peaks: Floats, size: float) -> float:
+def _once_in(peaks: NDArray[np.float32], size: float) -> float:
     larger, largest = 0, 0.0
     for peak in peaks:
         larger, largest = larger + (peak >= size), max(largest, peak)

@@ -9,7 +9,8 @@ import pytest
 from tests.markets import at, record, walk
 from tests.servers import SHOCKWATCH, Daemon, Process, free_port, shockwatch, wait_for
 
-FIELDS = "id kind detector horizon symbol other changed_at detected_at statistic threshold severity before after message"
+FIELDS = """id kind detector horizon symbol other changed_at detected_at statistic threshold severity
+before after message"""
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -33,7 +34,7 @@ def test_events_do_not_depend_on_batches_or_on_other_symbols(cuts, seed):
     both, edges = merged(a, b), [0, *sorted(cuts), None]
     whole = events_of(a, b)
     assert whole
-    assert events_of(*(both[start:end] for start, end in zip(edges, edges[1:], strict=False))) == whole
+    assert events_of(*(both[start:end] for start, end in pairwise(edges))) == whole
 
 
 @pytest.mark.parametrize("factor", [2.0**-40, 2.0**40])
