@@ -41,8 +41,8 @@ class Cusum(Detector):
     comes to raise one alarm. With `scores="raw"`, returns are only divided by their root mean square.
 
     >>> returns = np.random.default_rng(0).normal(size=900) * np.repeat([1, 3], [500, 400])
-    >>> [round(change.index, -1) for change in Cusum(budget=10_000).update(returns)]
-    [510]
+    >>> [round(change.start, -1) for change in Cusum(budget=10_000).update(returns)]
+    [500]
 
     Page, "Continuous Inspection Schemes". Roberts, "A Comparison of Some Control Chart Procedures".
     """
