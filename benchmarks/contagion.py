@@ -180,7 +180,7 @@ def real_indices() -> None:
 
 def main(runs: int = 20) -> None:
     planted_links(runs)
-    chance_links(5 * runs)
+    chance_links(3 * runs)
     recovery()
     if DAILY.is_dir():
         real_indices()

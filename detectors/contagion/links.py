@@ -165,7 +165,8 @@ def _summits(found: Excess) -> NDArray[np.bool_]:
     """Which windows are not on the slope of a higher one of their size."""
     sizes = [2 * max(reach, SAME_TIME + 1) + 1 for reach in REACHES]
     highest = [maximum_filter1d(scores, size) for scores, size in zip(found.score, sizes, strict=True)]
-    return np.asarray(found.score == highest)
+    # Nothing is known below the first lag, so a slope that rises towards it is no summit.
+    return np.asarray((found.score == highest) & (np.arange(found.score.shape[1]) > 0))
 
 
 def _best_guess(forward: Excess, backward: Excess) -> _Peak:

@@ -61,7 +61,8 @@ class Timeline:
             np.broadcast_to(np.asarray(rising, np.bool_), times.shape)[watched],
         )
         if returns is not None:
-            positions = redate(returns, positions, ways)
+            # The second pass looks about the better date, so reports of one step come to agree.
+            positions = redate(returns, redate(returns, positions, ways), ways)
         falls, rises = (_incidents(positions[ways == way], merge) for way in (False, True))
         changes = np.concatenate([falls, rises])
         order = np.argsort(changes, kind="stable")
