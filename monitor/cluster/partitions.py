@@ -1,6 +1,5 @@
 """The replicated stream of ticks, and which of its partitions has a symbol."""
 
-import asyncio
 import functools
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
@@ -62,16 +61,6 @@ async def open_stream(client: Client, partitions: int) -> None:
     if found != [split.dest]:
         count = "".join(filter(str.isdigit, found[0]))
         raise UserError(f"source.partitions is {partitions}, but the stream {STREAM} has {count}")
-
-
-async def until_copying(client: Client) -> None:
-    """A new stream takes a moment to attach to its source, which keeps no tick until then."""
-    while True:
-        sources = (await client.jetstream().stream_info(STREAM)).sources or []
-        if any(source.active is not None and source.active >= 0 for source in sources):
-            return
-        heed_cancellation()
-        await asyncio.sleep(0.1)
 
 
 async def create(streams: JetStreamContext, config: api.StreamConfig) -> api.StreamInfo:

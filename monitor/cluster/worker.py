@@ -11,8 +11,9 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from monitor.cluster.coordinator import Coordinator
+from monitor.cluster.copying import keep_copying, until_copying
 from monitor.cluster.leases import TERM, Leases
-from monitor.cluster.partitions import open_stream, partition, subscription, until_copying
+from monitor.cluster.partitions import open_stream, partition, subscription
 from monitor.errors import UserError
 from monitor.ingest.jetstream import connection, heed_cancellation
 from monitor.ingest.source import BrokerError, tls_context
@@ -50,7 +51,11 @@ class Worker:
             )
         tls_context(status.settings.source)
         self.status, self.source, self.steps = status, status.settings.source, steps
-        self.companions = [functools.partial(keep_surveying, refresh=_SURVEY_EVERY), *companions]
+        self.companions = [
+            keep_copying,
+            functools.partial(keep_surveying, refresh=_SURVEY_EVERY),
+            *companions,
+        ]
         self.name = f"{_WORKER}{time.time_ns()}-{secrets.token_hex(4)}"
         self._partitions = {f"{_PARTITION}{number}": number for number in range(self.source.partitions)}
         self._leases = Leases(self.name)
@@ -84,7 +89,7 @@ class Worker:
         async with connection(self.source) as client:
             if not self._joined:
                 await open_stream(client, self.source.partitions)
-                await until_copying(client)
+                await until_copying(client)  # A new stream's source keeps no tick until then.
             await self._leases.attach(client)
             self._polite_until = min(self._polite_until, time.monotonic() + _GRACE)
             while True:

@@ -17,6 +17,7 @@ import psycopg
 from tests.markets import HOURS, merged, messages, two_markets, walk
 from tests.servers import Daemon, Process, free_port, listening, wait_for
 
+SERVER = Path(sysconfig.get_path("scripts"), "nats-server")
 SYMBOLS = ["A", "B", "EUR/USD", "BRK.B", "^N225", "C"]
 MARKETS = {"markets": dict.fromkeys(SYMBOLS, HOURS), "pairs": [["A", "B"], ["A", "EUR/USD"], ["BRK.B", "C"]]}
 
@@ -48,8 +49,7 @@ class Node(Process):
             "jetstream": {"store_dir": str(folder / name)},
         }
         (folder / f"{name}.conf").write_text(json.dumps(config))
-        server = Path(sysconfig.get_path("scripts"), "nats-server")
-        super().__init__([server, "-c", folder / f"{name}.conf"], folder / f"{name}.log")
+        super().__init__([SERVER, "-c", folder / f"{name}.conf"], folder / f"{name}.log")
 
     def ready(self):
         return listening(self.port) and listening(self.mqtt_port)
@@ -144,14 +144,6 @@ class Cluster(ExitStack):
             self.request(f"STREAM.LEADER.STEPDOWN.{stream}", {"placement": {"preferred": node.name}})
             time.sleep(0.3)
 
-    def query(self, sql):
-        with psycopg.connect(self.database_url) as connection:
-            return connection.execute(sql).fetchall()
-
-    def committed(self):
-        """Each market's newest committed stamp."""
-        return dict(self.query("SELECT symbol, last_tick FROM markets"))
-
 
 class Feed(threading.Thread):
     """A producer that has one message of each symbol in flight, and turns to another node when it must."""
@@ -166,7 +158,7 @@ class Feed(threading.Thread):
         ]
         self.allowed = len(self.turns)
         """It waits before this turn, so that a slow machine cannot run out of ticks."""
-        self._client = None
+        self.sent, self._client = 0, None
 
     def run(self):
         for number, turn in enumerate(self.turns):
@@ -184,6 +176,7 @@ class Feed(threading.Thread):
         with suppress(OSError):
             self._client = self._client or self._connect()
             sent = [self._client.publish(topic, json.dumps(rows), qos=1) for topic, rows in turn]
+            self.sent += len(sent)
             while not all(map(_published, sent)) and self._client.loop(0.1) == paho.MQTT_ERR_SUCCESS:
                 pass
         if not all(map(_published, sent)):
@@ -200,6 +193,16 @@ def _published(receipt):
     return receipt is not None and receipt.rc == paho.MQTT_ERR_SUCCESS and receipt.is_published()
 
 
-def caught_up(cluster, stamps):
-    committed = cluster.committed()
-    return all((committed.get(symbol) or 0) >= stamp for symbol, stamp in stamps.items())
+def query(url, sql):
+    with psycopg.connect(url) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def committed(url):
+    """Each market's newest committed stamp."""
+    return dict(query(url, "SELECT symbol, last_tick FROM markets"))
+
+
+def caught_up(url, stamps):
+    newest = committed(url)
+    return all((newest.get(symbol) or 0) >= stamp for symbol, stamp in stamps.items())

@@ -51,7 +51,7 @@ def test_the_record_is_that_of_one_engine_whatever_fails(tmp_path, postgres):
         def settle():
             wait_for(lambda: cluster.balanced(*workers))
             stamps = feed.acknowledged
-            wait_for(lambda: caught_up(cluster, stamps))
+            wait_for(lambda: caught_up(cluster.database_url, stamps))
 
         def coordinator():
             return wait_for(lambda: next((w for w in workers if "coordinator" in w.shares()), None))
@@ -62,14 +62,12 @@ def test_the_record_is_that_of_one_engine_whatever_fails(tmp_path, postgres):
         flow()
         workers.remove(killed := coordinator())
         killed.stop(signal.SIGKILL)
+        workers.append(cluster.worker(wait=False))
         settle()
 
         flow()
         workers.remove(frozen := coordinator())
         freeze_in_a_transaction(cluster, frozen)
-        added = cluster.worker(wait=False)
-        wait_for(lambda: cluster.balanced(*workers) or cluster.balanced(*workers, added))
-        workers.append(added)
         settle()
 
         flow()
@@ -97,6 +95,7 @@ def test_the_record_is_that_of_one_engine_whatever_fails(tmp_path, postgres):
 
         wait_for(lambda: sum(w.metric("events_total") for w in workers) >= len(expected["events"]))
         assert stored(cluster.database_url) == expected
+        assert cluster.request("STREAM.INFO.SHOCKWATCH")["state"]["last_seq"] <= feed.sent
         assert sum(worker.metric("events_total") for worker in workers) == len(expected["events"])
         for name, labels in ("price", {}), ("market_state", {"state": "stale"}):
             exported = [s.labels["symbol"] for worker in workers for s in worker.samples(name, **labels)]

@@ -1,0 +1,57 @@
+import asyncio
+
+import pytest
+
+from monitor.cluster.copying import until_copying
+from monitor.cluster.partitions import open_stream, partition, subscription
+from monitor.errors import UserError
+from monitor.feeds.publisher import topic_of
+from monitor.ingest.jetstream import STREAM, SUBJECTS
+from monitor.settings import Source
+from tests.servers import publish
+
+SYMBOLS = [
+    "GSPC",
+    "^N225",
+    "EUR/USD",
+    "BRK.B",
+    "S&P 500",
+    "<script>",
+    'a"b',
+    "=cmd()",
+    "日経",
+    "*",
+    "a//b.",
+    "$x$",
+]
+
+
+async def test_a_symbols_ticks_come_in_the_partition_that_we_expect(node, client):
+    await open_stream(client, 5)
+    await until_copying(client)
+    await asyncio.to_thread(publish, node.mqtt_port, [(topic_of(s), s.encode()) for s in SYMBOLS])
+    while (await client.jetstream().stream_info(STREAM)).state.messages < len(SYMBOLS):
+        await asyncio.sleep(0.05)
+    source = Source(kind="jetstream", url=f"nats://127.0.0.1:{node.port}", partitions=5)
+    for number in range(5):
+        async with subscription(source, number, {}) as receiver:
+            expected = [(topic_of(s), s.encode()) for s in SYMBOLS if partition(s, 5) == number]
+            assert (await receiver.receive()).messages == expected
+
+
+def test_symbols_spread_evenly():
+    partitions = [partition(f"S{number}", 16) for number in range(16_000)]
+    assert all(900 < partitions.count(number) < 1100 for number in range(16))
+
+
+async def test_another_number_of_partitions_is_refused(client):
+    await open_stream(client, 16)
+    await open_stream(client, 16)
+    with pytest.raises(UserError, match=r"source\.partitions is 8, but the stream SHOCKWATCH has 16"):
+        await open_stream(client, 8)
+
+
+async def test_a_single_daemons_stream_is_refused(client):
+    await client.jetstream().add_stream(name=STREAM, subjects=[SUBJECTS])
+    with pytest.raises(UserError, match="no partitions"):
+        await open_stream(client, 16)
