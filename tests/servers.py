@@ -116,14 +116,14 @@ class Process:
 
 
 class Mosquitto(Process):
-    def __init__(self, folder, extra="allow_anonymous true"):
+    def __init__(self, folder, extra="allow_anonymous true", saving=True):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         config = folder / "mosquitto.conf"
         config.write_text(
             f"listener {self.port} 127.0.0.1\n{extra}\nuser root\nset_tcp_nodelay true\n"
             "max_inflight_messages 1000\nmax_queued_messages 1000000\n"
-            f"persistence true\npersistence_location {folder}/\nautosave_interval 1\n"
+            f"persistence {str(saving).lower()}\npersistence_location {folder}/\nautosave_interval 1\n"
         )
         super().__init__([program("mosquitto"), "-c", config], folder / "mosquitto.log")
 

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from monitor.engine.bars import NEVER, Timing
+from monitor.engine.bars import NEVER
+from monitor.engine.engine import Engine
 from monitor.engine.market import Market
 from monitor.engine.outcome import Outcome
 from monitor.engine.pair import Pair
-from monitor.engine.plan import Plan
 from monitor.settings import Market as Entry
-from monitor.times import DAY, HOUR, MINUTE
+from monitor.times import DAY
 from storage import Listing, Stream
 
 
-def rehearse(plan: Plan) -> None:
-    """Run a few made-up days through a market and a pair that are then thrown away."""
-    entry, timing, outcome = Entry(hours="00:00-08:00"), Timing(5 * MINUTE, 0, 0), Outcome()
-    market = Market(Listing("A", "", False, timing.interval, NEVER, ""), entry, timing, plan)
-    times = np.arange(0, 7 * DAY + HOUR, MINUTE)
+def rehearse(engine: Engine) -> None:
+    """Run a few made-up days through a market and a pair like the engine's, which are then thrown away."""
+    entry, interval, outcome = Entry(), engine.timing.interval, Outcome()
+    market = Market(Listing("A", "", False, interval, NEVER, ""), entry, engine.timing, engine.plan)
+    times = np.arange(0, 7 * DAY, DAY // 100)
     market.take(times, 100 + np.sin(times) / 10, False, outcome)
     for (_, horizon, _), bars in outcome.bars:
         market.watch(horizon).volatilities()
         market.watch(horizon).moments()
-        pair = Pair(Stream("A", horizon, "B"), (entry, entry), timing.interval, NEVER, plan)
+        pair = Pair(Stream("A", horizon, "B"), (entry, entry), interval, NEVER, engine.plan)
         pair.advance(lambda *_, bars=bars: bars)  # type: ignore[misc]

@@ -58,11 +58,11 @@ async def _serve(status: Status, companions: Sequence[Companion], steps: Sequenc
         await stack.enter_async_context(serving(status))
         if settings.source.kind == "jetstream":
             worker = Worker(status, companions, steps)
-            await asyncio.to_thread(rehearse, engine.plan)
+            await asyncio.to_thread(rehearse, engine)
             await worker.run()
             return
         subscribe = await _source(settings, stack)
-        await asyncio.to_thread(rehearse, engine.plan)
+        await asyncio.to_thread(rehearse, engine)
         async with asyncio.TaskGroup() as tasks:
             intake = Intake(status, subscribe, [Upkeep(settings.retention), *steps])
             tasks.create_task(keep_writing(status, intake.run))

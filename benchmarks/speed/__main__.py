@@ -1,0 +1,21 @@
+"""`make bench`: speed and memory, each beside its reference. `python -m benchmarks.speed [PART...]`."""
+
+import argparse
+import importlib
+
+PARTS = ("ingest", "replay", "detectors", "universe", "startup", "endurance")
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"default: {', '.join(PARTS)}")
+    parts = parser.parse_args().parts or PARTS
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    for part in parts:
+        print(f"\n== {part}", flush=True)
+        importlib.import_module(f"benchmarks.speed.{part}").main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Thousands of symbols that all close a bar at once."""
+
+import gc
+import tempfile
+import time
+
+import numpy as np
+import psutil
+from prometheus_client import generate_latest
+
+from monitor.engine.outcome import Outcome
+from monitor.engine.rehearsal import rehearse
+from monitor.outputs.metrics import registry
+from monitor.recording.recorder import Recorder
+from monitor.service.status import Status
+from monitor.settings import Settings
+from monitor.ticks import Ticks
+from monitor.times import DAY, HOUR, MINUTE
+from storage import Database
+
+SETTINGS = Settings(markets={"*": {"hours": "08:00-14:30"}})
+BARS, WARM_DAYS, MEASURED = 78, 15, 6
+
+
+class Exchange:
+    def __init__(self, count):
+        self.symbols, self.levels = [f"S{i}" for i in range(count)], np.zeros(count)
+        self.random, self.bar = np.random.default_rng(0), 0
+
+    def ticks(self, bars):
+        """One for each symbol in each of the next bars."""
+        days, slots = np.divmod(np.arange(self.bar, self.bar + bars), BARS)
+        times = (
+            np.busday_offset("2024-01-01", days).astype(np.int64) * DAY + 8 * HOUR + (5 * slots + 1) * MINUTE
+        )
+        walks = self.levels + self.random.normal(0, 5e-4, (bars, len(self.symbols))).cumsum(axis=0)
+        self.levels, self.bar = walks[-1], self.bar + bars
+        codes = np.tile(np.arange(len(self.symbols)), bars)
+        return Ticks(self.symbols, codes, times.repeat(len(self.symbols)), 100 * np.exp(walks).ravel())
+
+
+def timed(work, *arguments):
+    started = time.process_time()
+    result = work(*arguments)
+    return time.process_time() - started, result
+
+
+def measure(count, database):
+    recorder, exchange, status = Recorder(SETTINGS, database), Exchange(count), Status(SETTINGS)
+    rehearse(recorder.engine)
+    gc.collect()
+    before = psutil.Process().memory_info().rss
+    for _ in range(3 * WARM_DAYS):
+        recorder.engine.take(exchange.ticks(BARS // 3), Outcome())
+    gc.collect()
+    size = (psutil.Process().memory_info().rss - before) / count
+    engine = np.median(
+        [timed(recorder.engine.take, exchange.ticks(1), Outcome())[0] for _ in range(MEASURED)]
+    )
+    commits = [timed(recorder.record, [exchange.ticks(1)]) for _ in range(MEASURED)]
+    status.update(recorder, commits[-1][1])
+    scrape, text = timed(generate_latest, registry(status))
+    committed = np.median([seconds for seconds, _ in commits])
+    print(
+        f"{count:7,} {engine:9.2f} {committed:14.2f} {size / 1e3:12.0f} {scrape:9.2f} {len(text.splitlines()):8,}"
+    )
+    return recorder
+
+
+def main():
+    print("symbols  engine s  with commit s  KB a symbol  scrape s    lines")
+    kept = []  # or the second run would take over the memory of the first
+    for count in (1000, 10_000):
+        with tempfile.TemporaryDirectory() as folder, Database(f"{folder}/db") as database:
+            kept.append(measure(count, database))
