@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import chain, pairwise
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from isal import igzip, isal_zlib
 
@@ -42,7 +42,7 @@ _CODE_PAGES = (
     "cp850",
 )
 # zipfile raises RuntimeError for a locked archive, and ValueError for some broken ones.
-_DAMAGE = (
+_DAMAGE: tuple[Any, ...] = (
     EOFError,
     zlib.error,
     isal_zlib.error,
@@ -80,7 +80,10 @@ def _decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
     decoder = codecs.getincrementaldecoder(encoding)("western" if encoding == "utf-8" else "replace")
     for piece in chain([first], pieces):
         if not (encoding == "utf-8" and piece.isascii() and not decoder.getstate()[0]):
-            piece = decoder.decode(piece).replace("\ufeff", "").encode(errors="replace")
+            try:
+                piece = decoder.decode(piece).replace("\ufeff", "").encode(errors="replace")
+            except UnicodeError as error:
+                raise UnreadableError(f"it is not in {encoding} ({error}): see --encoding") from error
         yield piece.replace(b"\0", b"") if b"\0" in piece else piece
 
 

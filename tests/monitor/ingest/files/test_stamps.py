@@ -127,7 +127,9 @@ def test_a_zone_with_several_meanings(read):
     assert times(read(text, timezone="Asia/Kolkata"))[0] == "2024-03-14T04:30:00Z"
 
 
-@pytest.mark.parametrize("flag", [{"timezone": "Mars/Olympus"}, {"encoding": "hex"}, {"decimal": ";"}])
+@pytest.mark.parametrize(
+    "flag", [{"timezone": "Mars/Olympus"}, {"encoding": "hex"}, {"encoding": "utf-16"}, {"decimal": ";"}]
+)
 def test_a_bad_flag_is_named(read, flag):
     with pytest.raises(UserError, match=f"--{next(iter(flag))}"):
         read(table(["2024-03-14"]), **flag)
