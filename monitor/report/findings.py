@@ -33,7 +33,8 @@ def coverage(study: Study) -> str:
     filled = ", with gaps interpolated" if study.scope.align == "interpolate" else ""
     markets = _counted(len(study.markets), "market")
     period = f"from {readable(first)} to {readable(last)}"
-    return f"{study.horizon.capitalize()} returns of {markets} {period}{filled}"
+    kind = "Close-to-close" if study.unit == "row" else study.horizon.capitalize()
+    return f"{kind} returns of {markets} {period}{filled}"
 
 
 def readable(when: str) -> str:

@@ -78,8 +78,7 @@ class Series:
             return self.adjusted
         sizes = np.abs(self.adjusted)
         local = np.maximum(uniform_filter1d(sizes, _NEIGHBOURS), 1e-9 * sizes.mean())
-        scores: Floats = local * ndtri(rankdata(self.adjusted / local) / (len(self) + 1))
-        return scores
+        return np.where(sizes, local * ndtri(rankdata(self.adjusted / local) / (len(self) + 1)), 0.0)
 
     def when(self, position: int) -> str:
         """The trading date of a daily return, or the start of an intraday one."""

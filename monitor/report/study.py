@@ -5,6 +5,8 @@ from datetime import date
 from itertools import combinations
 from typing import Literal
 
+import numpy as np
+
 from detectors.contagion import Link, find_links
 from detectors.volatility.filters import Filter
 from monitor.errors import UserError
@@ -59,7 +61,10 @@ class Study:
     @property
     def unit(self) -> str:
         """What one return spans, and what lags count."""
-        return "day" if self.horizon == "daily" else "bar"
+        if self.horizon == "intraday":
+            return "bar"
+        gaps = [np.median(np.diff(market.series.bars["day"])) for market in self.searched]
+        return "day" if max(gaps, default=1) < 5 else "row"  # of a weekly or monthly file
 
     @property
     def searched(self) -> list[MarketStudy]:

@@ -118,6 +118,16 @@ def test_daily_closes_have_no_intraday_study(closes, tmp_path):
     assert "it has 0 intraday returns" in found["notes"][0]
 
 
+def test_a_frozen_stretch_is_one_segment(closes):
+    found = study(closes({"A": prices(noise(0) * np.repeat([1, 0, 1], 200))}))
+    (frozen,) = [segment for segment in found["segments"]["A"] if segment["sigma"] == 0]
+    assert frozen["returns"] >= 180
+
+
+def test_weekly_closes_are_not_called_daily(closes):
+    assert "for one row" in run(closes({"A": prices(noise(0, 60))}, DATES[:300:5]))
+
+
 def test_start_and_end_are_both_included(closes):
     levels = prices(noise(0))
     found = study(closes({"A": levels}), "--start", DATES[100].date(), "--end", DATES[400].date())
