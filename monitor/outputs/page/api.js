@@ -27,14 +27,14 @@ export async function allItems(route, parameters) {
 
 const remembered = new Map();
 
-/** What `load` gave for this key, unless that is older than `maxAge` milliseconds or was empty. */
+/** What `load` gave for this key, unless that is older than `maxAge` milliseconds, or than a minute. */
 export async function recent(key, maxAge, load) {
   const now = performance.now();
   for (const [name, { at }] of remembered) {
     if (now - at > FORGOTTEN_AFTER) remembered.delete(name);
   }
   const known = remembered.get(key);
-  if (known?.value.length && now - known.at < maxAge) return known.value;
+  if (known && now - known.at < maxAge) return known.value;
   const value = await load();
   remembered.set(key, { at: now, value });
   return value;

@@ -1,6 +1,6 @@
 // One market's price and volatility, with its events marked. Bars stand side by side, so nights take no room.
 
-import { items } from "./api.js";
+import { items, recent } from "./api.js";
 import { byId, h, show } from "./dom.js";
 import { HORIZONS, SEVERITIES, percent, price, when } from "./format.js";
 import { area, innerWidth, levels, line, scale } from "./plot.js";
@@ -36,9 +36,7 @@ export const history = {
     const [market] = symbol ? await items("markets", { symbol }) : [];
     const horizon = chosen("horizon", Object.keys(HORIZONS)) ?? market?.horizons[0] ?? "intraday";
     const bars = market ? await items("bars", { symbol, horizon, limit: BARS }) : [];
-    const events = bars.length
-      ? await items("events", { symbol, horizon, since: bars[0].end, limit: 1000 })
-      : [];
+    const events = bars.length ? await eventsAmong(bars, symbol, horizon) : [];
     return { symbol, horizon, bars, zone: market?.timezone, marks: marksOf(events, bars) };
   },
 
@@ -59,6 +57,12 @@ export const history = {
     );
   },
 };
+
+/** Events come only with a new bar, and are dear to look for in a large database. */
+function eventsAmong(bars, symbol, horizon) {
+  const load = () => items("events", { symbol, horizon, since: bars[0].end, limit: 1000 });
+  return recent(`events ${horizon} ${bars.at(-1).end} ${symbol}`, Infinity, load);
+}
 
 /** The market's own events, the worst last, each with the bars at which it began and was detected. */
 function marksOf(events, bars) {
@@ -137,7 +141,7 @@ function timeLabels({ bars, horizon, zone }, x) {
   const brief = new Set(bars.map((bar) => bar.day)).size <= 2;
   const label = (bar) => {
     if (horizon === "daily") return when(bar.day, "UTC", "month");
-    return brief ? when(bar.start, zone, "clock") : when(bar.day, "UTC", "day");
+    return brief ? when(bar.end, zone, "clock") : when(bar.day, "UTC", "day");
   };
   const texts = bars.map(label);
   const last = x(bars.length - 1) - LABEL_ROOM / 2;

@@ -8,7 +8,7 @@ import { choices, chosen, chosenNumber, href, view } from "./view.js";
 const FILTERS = { warning: "Alerts", info: "All" };
 const PER_PAGE = 40;
 const MOST_ACTIVE = 200;
-const SHOCK_SPAN = 4 * HOUR;
+const SHOCK = { gap: 2 * HOUR, span: 6 * HOUR };
 const NAMED_IN_SHOCK = 9;
 
 export const incidents = {
@@ -64,16 +64,21 @@ const urgency = (shock) =>
 
 const opened = (incident) => Date.parse(incident.opened_at);
 
-/** Lists of incidents, the newest list first. Moves of markets soon after the first of them make one list. */
+/** Lists of incidents, the newest list first. Moves of markets that follow each other closely make one. */
 function intoShocks(all) {
   const shocks = [];
   let latest = null;
   for (const incident of all.sort((a, b) => opened(a) - opened(b) || a.symbol.localeCompare(b.symbol))) {
     if (!["change", "jump"].includes(incident.kind)) shocks.push([incident]);
-    else if (latest && opened(incident) - opened(latest[0]) <= SHOCK_SPAN) latest.push(incident);
+    else if (latest && continues(latest, incident)) latest.push(incident);
     else shocks.push((latest = [incident]));
   }
   return shocks.reverse();
+}
+
+function continues(shock, incident) {
+  const time = opened(incident);
+  return time - opened(shock.at(-1)) <= SHOCK.gap && time - opened(shock[0]) <= SHOCK.span;
 }
 
 function shockOf(shock, loaded) {

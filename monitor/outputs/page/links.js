@@ -6,7 +6,7 @@ import { HORIZONS, plural } from "./format.js";
 import { innerWidth, levels, line, scale, through } from "./plot.js";
 import { choices, chosen, href, view } from "./view.js";
 
-const MAX_AGE = 10_000;
+const MAX_AGE = 5000;
 const CURVE = { top: 24, bottom: 196, height: 238, axis: 44 };
 const MOVES = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
@@ -24,8 +24,7 @@ export const links = {
   },
 
   draw({ horizon, all, pair }) {
-    const empty =
-      "Links need two markets with bars. Of more than 64, name those to test in contagion.markets.";
+    const empty = `Links need two markets with ${horizon} bars. Of more than 64, name those to test in contagion.markets.`;
     show(
       byId("matrix"),
       h(
