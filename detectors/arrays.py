@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -24,7 +25,12 @@ def kernel(function: _Function) -> _Function:
     The cache is keyed by the function's own file: after editing a kernel that a kernel in another file
     calls, run `make clean`.
     """
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def subkernel(function: _Function) -> _Function:
+    """A kernel that only other kernels call. With no way in from Python, it compiles in half the time."""
+    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def record(**fields: _Field) -> Records:

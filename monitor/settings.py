@@ -137,11 +137,16 @@ class Metrics(Section):
 
 
 class Bars(Section):
-    interval: Annotated[Duration, Field(ge=timedelta(seconds=1), le=timedelta(hours=4))] = timedelta(
-        minutes=5
-    )
+    interval: Duration = timedelta(minutes=5)
     lateness: Annotated[Duration, Field(le=timedelta(hours=1))] = timedelta(seconds=2)
     closing_grace: Annotated[Duration, Field(le=timedelta(hours=4))] = timedelta(minutes=10)
+
+    @field_validator("interval")
+    @classmethod
+    def _check_interval(cls, interval: timedelta) -> timedelta:
+        if interval.microseconds or not timedelta(seconds=1) <= interval <= timedelta(hours=4):
+            raise ValueError("must be whole seconds, from 1s to 4h")
+        return interval
 
 
 class Budgets(Section):

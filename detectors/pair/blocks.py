@@ -14,7 +14,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.thresholds import threshold_for
 
@@ -76,7 +76,7 @@ def _close_blocks(block: Floats, values: Floats, seen: int) -> Floats:
     return closed
 
 
-@kernel
+@subkernel
 def _normalise(leg: Floats, out: Floats) -> None:
     # Scaling by the largest first keeps the squares from overflowing or vanishing.
     largest, squares = max(leg.max(), -leg.min()), 0.0
@@ -113,7 +113,7 @@ def _scan(
     return statistics, ages
 
 
-@kernel
+@subkernel
 def _cosine(x: Floats, y: Floats) -> float:
     """NaN if a leg stood still, since that says nothing of how it moves with the other."""
     if min(x.max() - x.min(), y.max() - y.min()) < _ROUNDING:
@@ -125,7 +125,7 @@ def _cosine(x: Floats, y: Floats) -> float:
     return float(np.rint(xy / np.sqrt(xx * yy) / _ROUNDING) * _ROUNDING)
 
 
-@kernel
+@subkernel
 def _remember(history: Floats, held: int, cosine: float, start: int) -> int:
     """A rank is kept as the number of blocks below less the number above, which makes ties mid-ranks."""
     cosines, ranks, rank = history[0], history[1], 0
@@ -137,7 +137,7 @@ def _remember(history: Floats, held: int, cosine: float, start: int) -> int:
     return held + 1
 
 
-@kernel
+@subkernel
 def _forget(history: Floats, held: int, oldest: int) -> int:
     cosines, ranks = history[0], history[1]
     for gone in cosines[:oldest]:
@@ -150,7 +150,7 @@ def _forget(history: Floats, held: int, oldest: int) -> int:
     return held - oldest
 
 
-@kernel
+@subkernel
 def _best_split(ranks: Floats) -> tuple[float, int]:
     """The largest partial sum in standard deviations (a Mann-Whitney z), and the blocks before it."""
     n, total, best, split = len(ranks), 0.0, 0.0, 0

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.single.regime import regime, rescale, suspect, weigh
 from detectors.thresholds import threshold_for
@@ -85,7 +85,7 @@ def _scan(
     return statistics, ages
 
 
-@kernel
+@subkernel
 def _standard_score(ranks: Record, value: float) -> float:
     if not ranks.raw:
         return rank(ranks, value)
@@ -99,7 +99,7 @@ def _standard_score(ranks: Record, value: float) -> float:
     return rank(ranks, min(abs(value), _LARGEST_SCORE * deviation)) / deviation
 
 
-@kernel
+@subkernel
 def _accumulate(bank: Record, score: float) -> float:
     row, total = min(int(abs(score) / _LARGEST_SCORE * _ROWS), _ROWS - 1), 0.0
     for k in range(len(_STEPS)):
@@ -110,7 +110,7 @@ def _accumulate(bank: Record, score: float) -> float:
     return math.log1p(total)
 
 
-@kernel
+@subkernel
 def _reset(bank: Record) -> int:
     """Empty the bank, and give the age of its likeliest change."""
     best, age = 0.0, 1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints, kernel
+from detectors.arrays import Floats, Ints, kernel, subkernel
 from detectors.samples import standardised
 
 # The least variance of a fit, over that of the series. Without it a frozen price is infinitely likely.
@@ -67,7 +67,7 @@ def _moments(values: Floats) -> Floats:
     return np.vstack([(0.0, 0.0), np.column_stack([values, values**2]).cumsum(axis=0)])
 
 
-@kernel
+@subkernel
 def _fit(moments: Floats, start: int, end: int) -> float:
     """The highest log-likelihood of values [start, end), less a constant for each value."""
     count = end - start
@@ -77,7 +77,7 @@ def _fit(moments: Floats, start: int, end: int) -> float:
     return float(-count / 2 * (math.log(variance) + spread / variance))
 
 
-@kernel
+@subkernel
 def _gain(moments: Floats, start: int, split: int, end: int) -> float:
     return _fit(moments, start, split) + _fit(moments, split, end) - _fit(moments, start, end)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.single.likelihood import best_age, cost
 from detectors.thresholds import threshold_for
@@ -87,7 +87,7 @@ def _scan(
     return statistics, ages
 
 
-@kernel
+@subkernel
 def _extend(window: Record, score: float, shortest: int) -> None:
     if window.count >= shortest:
         slot = _slot(window.count)
@@ -103,7 +103,7 @@ def _extend(window: Record, score: float, shortest: int) -> None:
     window.squares += score * score
 
 
-@kernel
+@subkernel
 def _slot(split: int) -> int:
     """Where a candidate is kept. The more often 2 divides it, the longer until another takes its place."""
     level = 0
@@ -112,7 +112,7 @@ def _slot(split: int) -> int:
     return level * _PER_LEVEL + split // 2 % _PER_LEVEL
 
 
-@kernel
+@subkernel
 def _best_ratio(window: Record, shortest: int) -> float:
     least = math.inf
     for slot in range(_CANDIDATES):
@@ -123,7 +123,7 @@ def _best_ratio(window: Record, shortest: int) -> float:
     return max(0.0, cost(window.count, window.total, window.squares) - least)
 
 
-@kernel
+@subkernel
 def _restart(window: Record, scores: Floats, shortest: int) -> None:
     window.count = 0
     window.total = window.squares = 0.0

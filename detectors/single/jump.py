@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.thresholds import threshold_for
 from detectors.volatility.scores import frozen
@@ -101,14 +101,14 @@ def _scan(
     return statistics, ages, thresholds
 
 
-@kernel
+@subkernel
 def _crash_threshold(state: Record) -> float:
     """In turmoil, the yardstick is drawn halfway back, in logs, to the market's usual volatility."""
     drawn_back = math.exp((state.log_usual - math.log(state.variance)) / 4)
     return _CRASH_DEVIATIONS * min(max(drawn_back, 0.5), 1.0)
 
 
-@kernel
+@subkernel
 def _adapt(state: Record, passed: bool, rate: float) -> None:
     """Move the threshold by steps that balance at one alarm a budget, and shrink as the budgets go by."""
     if rate:
@@ -117,7 +117,7 @@ def _adapt(state: Record, passed: bool, rate: float) -> None:
         state.lift = min(max(lift, -_LEEWAY), _LEEWAY)
 
 
-@kernel
+@subkernel
 def _learn(state: Record, size: float) -> None:
     state.moves += 1
     state.variance += max(_FAST, 1 / state.moves) * (size * size - state.variance)

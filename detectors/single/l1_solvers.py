@@ -7,7 +7,7 @@ The penalty has no gradient at 0, so each works on the dual problem: minimise |y
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats, kernel, subkernel
 
 MOST_STEPS = 20_000
 
@@ -38,7 +38,7 @@ def interior_point(levels: Floats, smoothing: float) -> Floats:
     return dual
 
 
-@kernel
+@subkernel
 def proximal_gradient(levels: Floats, smoothing: float) -> Floats:
     """Accelerated proximal gradient steps. In the dual, soft-thresholding D x becomes clipping u."""
     dual = np.zeros(len(levels) - 2)
@@ -55,7 +55,7 @@ def proximal_gradient(levels: Floats, smoothing: float) -> Floats:
     return dual
 
 
-@kernel
+@subkernel
 def rprop(levels: Floats, smoothing: float) -> Floats:
     """Resilient backpropagation: each coordinate's step grows while its gradient keeps one sign."""
     dual = np.zeros(len(levels) - 2)

@@ -2,19 +2,19 @@
 
 import math
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats, subkernel
 
 _LEAST_VARIANCE = 1e-12  # of the mean square, below which a variance is only rounding
 
 
-@kernel
+@subkernel
 def cost(count: float, total: float, squares: float) -> float:
     """Minus the maximised log likelihood of a segment, from its sums, less terms that every ratio cancels."""
     variance = max(squares - total * total / count, _LEAST_VARIANCE * squares, 1e-300) / count
     return count / 2 * math.log(variance)
 
 
-@kernel
+@subkernel
 def best_age(values: Floats, shortest: int, count: float, total: float, squares: float) -> int:
     """How many of `values`, from the end, most likely come after a change: the exact search.
 

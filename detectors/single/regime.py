@@ -8,7 +8,7 @@ suggestion against a false alarm, which is forgotten within a few dozen bars.
 
 import math
 
-from detectors.arrays import Record, Records, kernel, record
+from detectors.arrays import Record, Records, record, subkernel
 from detectors.volatility.scores import HISTORY, stretch
 
 _PRIOR_LOG_ODDS = -1.0  # of a real step
@@ -25,13 +25,13 @@ def regime() -> Records:
     return record(step="f8", suggested="f8", doubt="f8", readings="f8", count="i8")
 
 
-@kernel
+@subkernel
 def rescale(state: Record, value: float) -> float:
     """A return on the scale of the history."""
     return value * math.exp(-state.step)
 
 
-@kernel
+@subkernel
 def suspect(state: Record, ranks: Record, age: int) -> None:
     """Open a new regime, after an alarm that the last `age` returns raised."""
     known = min(ranks.count, HISTORY)
@@ -50,7 +50,7 @@ def suspect(state: Record, ranks: Record, age: int) -> None:
     state.readings, state.count = 0.0, 0
 
 
-@kernel
+@subkernel
 def weigh(state: Record, score: float) -> None:
     """Take the score of a rescaled return as a noisy reading of the step, and move to its posterior mean."""
     if not state.doubt:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.single.likelihood import best_age, cost
 from detectors.thresholds import threshold_for
@@ -82,7 +82,7 @@ def _scan(
     return statistics, ages
 
 
-@kernel
+@subkernel
 def _slide(ring: Floats, counts: Record, score: float) -> Floats:
     """Add a score, and give the window that it ends."""
     length = len(ring) // 2
@@ -93,7 +93,7 @@ def _slide(ring: Floats, counts: Record, score: float) -> Floats:
     return ring[end - min(counts.since_change, length) : end]
 
 
-@kernel
+@subkernel
 def _sums(scores: Floats) -> tuple[float, float]:
     """Summed afresh for each window: a running sum would never recover from one huge raw return."""
     total = squares = 0.0

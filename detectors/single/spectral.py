@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, kernel
+from detectors.arrays import Floats, kernel, subkernel
 from detectors.samples import standardised
 from detectors.single.trailing import SHORTEST, Trailing
 from detectors.thresholds import threshold_for
@@ -88,7 +88,7 @@ def _waves(metric: Metric, lags: int) -> Floats:
     return waves
 
 
-@kernel
+@subkernel
 def _products(values: Floats, lags: int) -> Floats:
     """Row t, column k: the sum of values[i] * values[i - k] over i < t."""
     sums = np.zeros((len(values) + 1, lags + 1))
@@ -98,7 +98,7 @@ def _products(values: Floats, lags: int) -> Floats:
     return sums
 
 
-@kernel
+@subkernel
 def _spectrum(products: Floats, start: int, end: int, waves: Floats, out: Floats) -> None:
     """Put the spectrum of values [start, end) in `out`."""
     out[:] = POWER_FLOOR
@@ -108,7 +108,7 @@ def _spectrum(products: Floats, start: int, end: int, waves: Floats, out: Floats
             out[frequency] += covariance * waves[frequency, lag]
 
 
-@kernel
+@subkernel
 def _distance(before: Floats, after: Floats, ks: bool) -> float:
     ratios = gap = widest = total = 0.0
     for i in range(len(before)):

@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.detector import Detector
 from detectors.volatility.scores import Scores, Scoring, score
 
@@ -84,14 +84,14 @@ def _fill(windows: Records, ranks: Records, values: Floats, start: int) -> tuple
     return len(values), np.empty(0)
 
 
-@kernel
+@subkernel
 def _in_units(returns: Floats) -> Floats:
     """Returns over their noise, which is measured by differences, since a drift leaves those alone."""
     noise = math.sqrt(((returns[1:] - returns[:-1]) ** 2).mean() / 2)
     return returns / noise if noise else np.zeros(len(returns))
 
 
-@kernel
+@subkernel
 def _whitened(scores: Floats) -> Floats:
     """Scores less their mean, and less their first autocorrelation as far as it stands out from noise."""
     centred: Floats = scores - scores.mean()

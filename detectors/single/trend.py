@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors.arrays import Floats, Ints, kernel
+from detectors.arrays import Floats, Ints, kernel, subkernel
 from detectors.samples import sample
 
 _SPACING = 4
@@ -68,7 +68,7 @@ def strongest(weights: Floats, steps: Floats) -> tuple[float, int]:
     return np.abs(responses).max(), _steps_since_change(steps)
 
 
-@kernel
+@subkernel
 def _steps_since_change(steps: Floats) -> int:
     """By the least-squares split of the steps. A smooth filter's own peak dates a recent change too early."""
     count, mean = len(steps), steps.mean()

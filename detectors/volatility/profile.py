@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.state import Stateful
 
 _READY_DAYS = 5
@@ -67,7 +67,7 @@ def _adjust(states: Records, returns: Floats, days: Ints, slots: Ints) -> Floats
     return adjusted
 
 
-@kernel
+@subkernel
 def _learn(state: Record) -> None:
     """Take in the day that has ended, unless the price hardly moved."""
     level = math.inf
@@ -83,7 +83,7 @@ def _learn(state: Record) -> None:
     _smooth(state.sums, state.weights, state.factors)
 
 
-@kernel
+@subkernel
 def _level(state: Record, cap: float) -> float:
     """The day's mean capped size, or 0 if the price hardly moved.
 
@@ -98,7 +98,7 @@ def _level(state: Record, cap: float) -> float:
     return total / bars if bars and moves >= min(_FEWEST_MOVES, bars) else 0.0
 
 
-@kernel
+@subkernel
 def _smooth(sums: Floats, weights: Floats, factors: Floats) -> None:
     mean = np.sum(sums) / np.sum(weights)
     for slot in range(len(factors)):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from detectors.arrays import Floats, Record, Records, kernel, record
+from detectors.arrays import Floats, Record, Records, kernel, record, subkernel
 from detectors.state import Stateful
 
 Scoring = Literal["rank", "raw"]
@@ -62,13 +62,13 @@ class Scores(Stateful):
         return _score_all(self._state, np.ascontiguousarray(returns, dtype=np.float64))
 
 
-@kernel
+@subkernel
 def score(state: Record, value: float) -> float:
     """The score of the next return, or NaN while the price is frozen."""
     return math.nan if frozen(state, value) else rank(state, value)
 
 
-@kernel
+@subkernel
 def frozen(state: Record, value: float) -> bool:
     """Whether the next return only repeats those before it. Any record with `last` and `repeats` will do."""
     state.repeats = state.repeats + 1 if value == state.last else 1
@@ -76,7 +76,7 @@ def frozen(state: Record, value: float) -> bool:
     return bool(state.repeats > FROZEN)
 
 
-@kernel
+@subkernel
 def rank(state: Record, value: float) -> float:
     """Score a return, and add it to the history."""
     known = min(state.count, HISTORY)
@@ -93,7 +93,7 @@ def rank(state: Record, value: float) -> float:
     return result
 
 
-@kernel
+@subkernel
 def restart(state: Record, age: int) -> Floats:
     """Forget all but the last `age` returns, and give their scores among themselves.
 
@@ -107,7 +107,7 @@ def restart(state: Record, age: int) -> Floats:
     return scores
 
 
-@kernel
+@subkernel
 def stretch(state: Record, factor: float) -> None:
     """Multiply the history, but for what stands in for zeros, since new zeros must still tie with those."""
     for i in range(HISTORY):
@@ -115,7 +115,7 @@ def stretch(state: Record, factor: float) -> None:
             state.history[i] *= factor
 
 
-@kernel
+@subkernel
 def latest(ring: Floats, count: int, length: int) -> Floats:
     """In order, the last `length` of the `count` values that have been written round a ring."""
     values = np.empty(length)
@@ -124,7 +124,7 @@ def latest(ring: Floats, count: int, length: int) -> Floats:
     return values
 
 
-@kernel
+@subkernel
 def _draw(state: Record) -> float:
     """Uniform on [0, 1), from Knuth's 64-bit linear congruential generator."""
     state.draws = state.draws * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel
-from monitor.engine.calendars import Calendar
+from detectors.arrays import Floats, Ints, Record, Records, kernel, subkernel
+from monitor.engine.calendars import SPAN, Calendar
 from monitor.engine.cleaning import Rejected, extent, find_span
 from monitor.times import DAY, MINUTE
 from storage import BAR, Bars
@@ -17,7 +17,10 @@ NEVER = -(2**62)
 """Earlier than any tick."""
 
 # A bar that still takes ticks: the stamps of its first and last, and the time at which it closes.
+# Databases hold these as bytes, so a change of the layout needs a migration.
 _OPEN_BAR = np.dtype([*BAR.descr, ("first", "i8"), ("last", "i8"), ("due", "i8")])
+_INTRADAY, _DAILY = range(2)
+_NO_BARS, _NO_SPANS = np.empty(0, BAR), np.empty(0, SPAN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,46 +36,57 @@ class BarBuilder:
     def __init__(self, calendar: Calendar, timing: Timing) -> None:
         self.calendar, self.timing = calendar, timing
         self.clock = NEVER
-        self.intraday = self.daily = np.empty(0, _OPEN_BAR)
+        # A row for each horizon, with room for all the bars that lateness can keep open at once.
+        self._bars = np.zeros(
+            (2, timing.lateness // timing.interval + 2 * len(calendar.usual) + 2), _OPEN_BAR
+        )
+        self._counts = np.zeros(2, np.int64)
 
     def take(self, times: Ints, prices: Floats, rejected: Rejected) -> tuple[Bars, Bars]:
         """Place ticks in their bars, and give the intraday and the daily bars that have closed."""
-        if len(times):
-            timing, late = self.timing, np.zeros(len(times), np.bool_)
-            spans = self.calendar.spans(*extent(times))
-            self.intraday, self.daily, self.clock, any_late = _place(
-                self.intraday,
-                self.daily,
-                self.clock,
-                times,
-                prices,
-                late,
-                spans,
-                timing.interval,
-                timing.lateness,
-                timing.grace,
-            )
-            if any_late:
-                rejected.append(("late", times[late], prices[late]))
-        intraday, self.intraday = _close(self.intraday, self.clock)
-        daily, self.daily = _close(self.daily, self.clock)
-        return intraday, daily
+        timing, late = self.timing, np.empty(len(times), np.bool_)
+        spans = self.calendar.spans(*extent(times)) if len(times) else _NO_SPANS
+        closed = np.empty((2, len(times) + self._bars.shape[1]), BAR)
+        self.clock, intraday, daily, any_late = _place(
+            self._bars,
+            self._counts,
+            self.clock,
+            times,
+            prices,
+            spans,
+            (timing.interval, timing.lateness, timing.grace),
+            closed,
+            late,
+        )
+        if any_late:
+            rejected.append(("late", times[late], prices[late]))
+        return closed[_INTRADAY, :intraday].copy(), closed[_DAILY, :daily].copy() if daily else _NO_BARS
 
     def due(self, time: int) -> int:
         """The latest time, up to the one given, at which an open bar closes; `NEVER` if there is none."""
-        dues = (*self.intraday["due"].tolist(), *self.daily["due"].tolist())
+        dues = (due for horizon in (_INTRADAY, _DAILY) for due in self._open(horizon)["due"].tolist())
         return max((due for due in dues if due <= time), default=NEVER)
 
     def has_open_day(self, time: int) -> bool:
         """Whether the day of a bar that ended at this time has yet to close."""
-        return len(self.daily) > 0 and bool(self.daily["start"][0] < time)
+        return bool((self._open(_DAILY)["start"] < time).any())
+
+    def drop_intraday(self) -> None:
+        self._counts[_INTRADAY] = 0
 
     def state(self) -> list[Any]:
-        return [self.clock, self.intraday.tolist(), self.daily.tolist()]
+        return [self.clock, self._open(_INTRADAY).tobytes(), self._open(_DAILY).tobytes()]
 
     def resume(self, state: list[Any]) -> None:
-        self.clock = state[0]
-        self.intraday, self.daily = (np.array(list(map(tuple, bars)), _OPEN_BAR) for bars in state[1:])
+        self.clock, *rows = state
+        rows = [np.frombuffer(row, _OPEN_BAR) for row in rows]
+        self._counts[:] = [len(row) for row in rows]
+        self._bars = np.zeros((2, self._bars.shape[1] + self._counts.max()), _OPEN_BAR)
+        for horizon, row in enumerate(rows):
+            self._bars[horizon, : len(row)] = row
+
+    def _open(self, horizon: int) -> Records:
+        return self._bars[horizon, : self._counts.item(horizon)]
 
 
 def daily_bars(calendar: Calendar, times: Ints, prices: Floats) -> Bars:
@@ -88,21 +102,31 @@ def daily_bars(calendar: Calendar, times: Ints, prices: Floats) -> Bars:
 
 @kernel
 def _place(
-    intraday: Records,
-    daily: Records,
+    bars: Records,
+    counts: Ints,
     clock: int,
     times: Ints,
     prices: Floats,
-    late: NDArray[np.bool_],
     spans: Records,
-    interval: int,
-    lateness: int,
-    grace: int,
-) -> tuple[Records, Records, int, bool]:
-    bars, days, any_late = len(intraday), len(daily), False
-    intraday, daily = _with_room(intraday, len(times)), _with_room(daily, min(len(times), len(spans)))
-    s = find_span(spans, times[0])
-    for i, time in enumerate(times):
+    timing: tuple[int, int, int],
+    closed: Records,
+    late: NDArray[np.bool_],
+) -> tuple[int, int, int, bool]:
+    """Fills in `closed` and `late`. Gives the clock, the closed bars of each horizon, and if any was late."""
+    (interval, lateness, grace), intraday, daily = timing, bars[_INTRADAY], bars[_DAILY]
+    open_bars, open_days = counts[_INTRADAY], counts[_DAILY]
+    closed_bars = closed_days = s = 0
+    any_late = False
+    for i in range(len(times) + 1):
+        while open_bars and intraday[0]["due"] <= clock:
+            _close(intraday, open_bars, closed[_INTRADAY, closed_bars])
+            open_bars, closed_bars = open_bars - 1, closed_bars + 1
+        while open_days and daily[0]["due"] <= clock:
+            _close(daily, open_days, closed[_DAILY, closed_days])
+            open_days, closed_days = open_days - 1, closed_days + 1
+        if i == len(times):
+            break
+        time, price = times[i], prices[i]
         if not spans[s]["open"] <= time < spans[s + 1]["open"]:
             s = find_span(spans, time)
         span: Record = spans[s]
@@ -112,19 +136,20 @@ def _place(
             end = min(start + interval, span.close)
             late[i] = end + lateness <= clock
             if not late[i]:
-                bars = _add(intraday, bars, span, start, end, end + lateness, time, prices[i])
-        else:
-            late[i] = time + lateness < clock and (
-                time + interval < clock or time < settled <= clock - lateness
-            )
+                open_bars = _add(intraday, open_bars, span, start, end, end + lateness, time, price)
+        else:  # Off-hours ticks only move time on, but for those of the closing auction.
+            late[i] = time + interval + lateness < clock or time < settled <= clock - lateness
         if not late[i] and (time < span.close or span.day_close <= time < settled):
-            days = _add(daily, days, span, span.day_open, span.day_close, settled + lateness, time, prices[i])
+            open_days = _add(
+                daily, open_days, span, span.day_open, span.day_close, settled + lateness, time, price
+            )
         any_late |= late[i]
         clock = max(clock, time)
-    return intraday[:bars], daily[:days], clock, any_late
+    counts[_INTRADAY], counts[_DAILY] = open_bars, open_days
+    return clock, closed_bars, closed_days, any_late
 
 
-@kernel
+@subkernel
 def _add(
     bars: Records, count: int, span: Record, start: int, end: int, due: int, time: int, price: float
 ) -> int:
@@ -147,30 +172,12 @@ def _add(
     return count
 
 
-@kernel
-def _close(bars: Records, clock: int) -> tuple[Bars, Records]:
-    """Part the bars that are due from those that stay open."""
-    count = 0
-    while count < len(bars) and bars[count]["due"] <= clock:
-        count += 1
-    closed = np.empty(count, BAR)
-    for i in range(count):
-        bar: Record = bars[i]
-        done: Record = closed[i]
-        done.start, done.end, done.day, done.minute, done.opened = (
-            bar.start,
-            bar.end,
-            bar.day,
-            bar.minute,
-            bar.opened,
-        )
-        done.open, done.close = bar.open if bar.first < bar.last else math.nan, bar.close
-    return closed, _with_room(bars[count:], 0)
-
-
-@kernel
-def _with_room(bars: Records, room: int) -> Records:
-    copy = np.empty(len(bars) + room, _OPEN_BAR)
-    for i in range(len(bars)):
-        copy[i] = bars[i]
-    return copy
+@subkernel
+def _close(bars: Records, count: int, closed: Record) -> None:
+    """Move the first of `count` open bars out."""
+    bar: Record = bars[0]
+    closed.start, closed.end, closed.day = bar.start, bar.end, bar.day
+    closed.minute, closed.opened = bar.minute, bar.opened
+    closed.open, closed.close = bar.open if bar.first < bar.last else math.nan, bar.close
+    for i in range(1, count):
+        bars[i - 1] = bars[i]

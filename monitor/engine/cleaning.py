@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from monitor.engine.calendars import Calendar
 from monitor.refusals import Reason
 from monitor.times import DAY, SECOND
@@ -49,7 +49,8 @@ class Cleaner:
     def newest(self) -> int | None:
         """The latest stamp that was kept or is held."""
         time, price, _ = self.last.item()
-        return max(self.held_times.tolist() + ([time] if price else []), default=None)
+        stamps = self.held_times.tolist()
+        return max([time, *stamps]) if price else max(stamps, default=None)
 
     def take(
         self, times: Ints, prices: Floats, rejected: Rejected, *, final: bool = False
@@ -134,7 +135,7 @@ def _judge(
     return len(times), kept
 
 
-@kernel
+@subkernel
 def _judge_time(times: Ints, before: int, patience: int) -> int:
     """Whether the ticks after the first have followed it, or carry on from the time `before` it."""
     needed = 3 if times[0] - before > _LEAP else 1
@@ -148,7 +149,7 @@ def _judge_time(times: Ints, before: int, patience: int) -> int:
     return _HOLD if len(times) <= _WITNESSES else _STRAY
 
 
-@kernel
+@subkernel
 def _judge_price(times: Ints, prices: Floats, before: float, patience: int) -> int:
     """Whether the price comes straight back from the first tick to where it was `before`."""
     for i in range(1, len(times)):
@@ -161,18 +162,18 @@ def _judge_price(times: Ints, prices: Floats, before: float, patience: int) -> i
     return _HOLD if len(times) <= _WITNESSES else _KEEP
 
 
-@kernel
+@subkernel
 def _is_far(spans: Records, start: int, end: int, patience: int) -> bool:
     return end - start > _LEAP or _traded(spans, end) - _traded(spans, start) > patience
 
 
-@kernel
+@subkernel
 def _traded(spans: Records, time: int) -> int:
     span: Record = spans[find_span(spans, time)]
     return int(span.traded + min(time, span.close) - span.open)
 
 
-@kernel
+@subkernel
 def find_span(spans: Records, time: int) -> int:
     """The position of the last span that opens at or before a time."""
     low, high = 0, len(spans)
@@ -182,12 +183,12 @@ def find_span(spans: Records, time: int) -> int:
     return low
 
 
-@kernel
+@subkernel
 def _move(before: float, after: float) -> float:
     ratio = max(before, after) / min(before, after)
     return ratio - 1 if ratio < 1.001 else math.log(ratio)
 
 
-@kernel
+@subkernel
 def _median(a: Any, b: Any, c: Any) -> Any:
     return max(min(a, b), min(max(a, b), c))

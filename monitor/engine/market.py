@@ -28,6 +28,8 @@ class Market:
         self.price = math.nan
         self.last_day = NEVER
         """The daily horizon's watermark."""
+        self.last_tick = NEVER if listing.last_tick is None or not listing.state else listing.last_tick
+        """The newest stamp that was not rejected, held ticks included."""
         self._last_close = NEVER
         self._listing, self._plan = listing, plan
         self._cleaner = Cleaner(self.calendar, timing.interval)
@@ -36,7 +38,7 @@ class Market:
             self._resume(listing.state)
         if listing.interval != timing.interval:
             # The bars so far are of another length, so the intraday horizon starts again after them.
-            self._builder.intraday = self._builder.intraday[:0]
+            self._builder.drop_intraday()
             self._listing = replace(listing, interval=timing.interval, since=self._builder.clock)
 
     @property
@@ -48,12 +50,6 @@ class Market:
     def tick_clock(self) -> int:
         """The same, leaving daily closes aside."""
         return self._builder.clock
-
-    @property
-    def last_tick(self) -> int:
-        """The newest stamp that was not rejected, held ticks included."""
-        newest = self._cleaner.newest
-        return self._last_close if newest is None else max(newest, self._last_close)
 
     @property
     def ready(self) -> bool:
@@ -166,8 +162,10 @@ class Market:
             outcome.refusals.append(
                 Refusal(reason, self.symbol, f"{prices[0]} at {iso(times.item(0))}", len(times))
             )
-        if (last_tick := self.last_tick) != NEVER:
-            self.calendar.vouch(last_tick)
+        newest = self._cleaner.newest
+        self.last_tick = self._last_close if newest is None else max(newest, self._last_close)
+        if self.last_tick != NEVER:
+            self.calendar.vouch(self.last_tick)
 
 
 @kernel

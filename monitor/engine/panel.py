@@ -7,9 +7,11 @@ import numpy as np
 from detectors.arrays import Floats, Record, Records, kernel, record
 from detectors.detector import Change, Detector
 from detectors.state import Stateful
+from monitor.times import SECOND
 
 _OLDEST_CHANGE = 1024
 _MOST_BEFORE, _LEAST_BEFORE = 128, 20
+_WRAP = 2**32  # The trail counts seconds round this, which is enough to tell how long ago they were.
 _LENGTH = _OLDEST_CHANGE + _MOST_BEFORE
 
 
@@ -30,7 +32,7 @@ class Panel(Stateful):
 
     def __init__(self, detectors: dict[str, Detector]) -> None:
         self._detectors = detectors
-        self._trail = record(starts=("i8", _LENGTH), rows=("f4", (_LENGTH, 2)))
+        self._trail = record(starts=("u4", _LENGTH), rows=("f4", (_LENGTH, 2)))
         self._last_starts = np.zeros(len(detectors), np.int64)
         self._count = 0
 
@@ -50,7 +52,9 @@ class Panel(Stateful):
             self._count = _extend(
                 self._trail, self._count, moves, first, second, self._count - offset, row + 1
             )
-            period = self._trail["starts"].item(0, change.start % _LENGTH), moves["end"].item(row)
+            end = moves["end"].item(row)
+            ago = (end // SECOND - self._trail["starts"].item(0, change.start % _LENGTH)) % _WRAP
+            period = end - ago * SECOND, end
             alarms.append(Alarm(detector, change, row, period, *self._around(k, change.start)))
         self._count = _extend(
             self._trail, self._count, moves, first, second, self._count - offset, len(moves)
@@ -75,6 +79,10 @@ def _extend(
     trail: Record = trails[0]
     for i in range(start, stop):
         at = count % _LENGTH
-        trail.starts[at], trail.rows[at, 0], trail.rows[at, 1] = moves[i]["start"], first[i], second[i]
+        trail.starts[at], trail.rows[at, 0], trail.rows[at, 1] = (
+            moves[i]["start"] // SECOND % _WRAP,
+            first[i],
+            second[i],
+        )
         count += 1
     return count

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.arrays import Floats, Ints, kernel
+from detectors.arrays import Floats, Ints, kernel, subkernel
 from detectors.state import Stateful
 from storage import Severity
 
@@ -27,8 +27,9 @@ class Rarity(Stateful):
         """Take the next returns. For those at the sorted positions `asked`, and for each span, give the
         mean number of days between earlier days that saw a move as large."""
         state = (self._peaks, self._today, self._squares, self._day, self._days)
-        rarities, self._day, self._days = _update(
-            *state, self.weights, values, days, np.array(asked, np.int64)
+        rarities = np.empty((len(asked), len(self.weights)))
+        self._day, self._days = _update(
+            *state, self.weights, values, days, np.array(asked, np.int64), rarities
         )
         return rarities
 
@@ -48,8 +49,9 @@ def _update(
     values: Floats,
     days: Ints,
     asked: Ints,
-) -> tuple[Floats, int, int]:
-    rarities, answered = np.empty((len(asked), len(weights))), 0
+    rarities: Floats,
+) -> tuple[int, int]:
+    answered = 0
     for i, value in enumerate(values):
         if days[i] != day and today[0]:
             for span in range(len(weights)):
@@ -63,10 +65,10 @@ def _update(
             for span in range(len(weights)):
                 rarities[answered, span] = _once_in(peaks[:known, span], math.sqrt(squares[span]))
             answered += 1
-    return rarities, day, known
+    return day, known
 
 
-@kernel
+@subkernel
 def _once_in(peaks: NDArray[np.float32], size: float) -> float:
     larger, largest = 0, 0.0
     for peak in peaks:

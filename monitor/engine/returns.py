@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.state import Stateful
 from monitor.engine.calendars import Calendar
 from monitor.times import MINUTE
@@ -35,8 +35,7 @@ _UNIT_TOLERANCE = 0.2  # the market's own move, beside a power of ten
 _LONGEST_HOLIDAY = 4  # trading days without a bar. After more, a return counts as that of several days.
 
 
-@dataclass(frozen=True, slots=True)
-class Moves:
+class Moves(NamedTuple):
     """Traded returns, in columns."""
 
     records: Records
@@ -71,38 +70,42 @@ class Returns(Stateful):
             for day, ratio in self.splits:
                 for field in ("open", "close"):
                     bars[field][bars["day"] >= day] *= ratio
-        moves, others = _moves(
-            self._last, bars, self._days_taken(bars), self.daily, self.interval, self.frozen_after
-        )
-        return Moves(moves, *_columns(moves, self.slot_minutes), others)
+        moves, others = np.empty(len(bars), MOVE), np.empty(4 * len(bars), MOVE)
+        rules = (self.daily, self.interval, self.frozen_after)
+        traded, unusual = _moves(self._last, bars, self._days_taken(bars), rules, moves, others)
+        columns = np.empty(traded), np.empty(traded), np.empty(traded, np.int64), np.empty(traded, np.int64)
+        _fill_columns(moves, self.slot_minutes, *columns)
+        return Moves(moves[:traded], *columns, others[:unusual])
 
     def _days_taken(self, bars: Bars) -> Floats:
         """For each bar, the trading days since the one before: 1, except after a hole in the data."""
-        days, before, holes = _holes(self._last, bars)
-        if holes:
-            for i in np.flatnonzero(days > 1):
-                missed = self.calendar.trading_days(before[i], before[i] + min(int(days[i]), 366))
-                days[i] = missed if missed > _LONGEST_HOLIDAY else 1
-        return days
+        taken = np.empty(len(bars))
+        if _find_holes(self._last, bars, taken):
+            for i in np.flatnonzero(taken > 1):
+                day = bars["day"].item(i)
+                missed = self.calendar.trading_days(day - min(int(taken[i]), 366), day)
+                taken[i] = missed if missed > _LONGEST_HOLIDAY else 1
+        return taken
 
 
 @kernel
-def _holes(state: Records, bars: Bars) -> tuple[Floats, Ints, bool]:
-    """The calendar days since the bar before, where they are many; that bar's day; and whether any are."""
-    days, before, holes = np.ones(len(bars)), np.empty(len(bars), np.int64), False
+def _find_holes(state: Records, bars: Bars, days: Floats) -> bool:
+    """Fill in the calendar days since the bar before where they are many, or else 1. Says if any are."""
+    before, found = state[0]["day"], False
     for i in range(len(bars)):
-        before[i] = bars[i - 1]["day"] if i else state[0]["day"]
-        if bars[i]["day"] - before[i] > _LONGEST_HOLIDAY and (i or state[0]["close"]):
-            days[i], holes = bars[i]["day"] - before[i], True
-    return days, before, holes
+        hole = bars[i]["day"] - before > _LONGEST_HOLIDAY and (i > 0 or state[0]["close"] > 0)
+        days[i], before = bars[i]["day"] - before if hole else 1, bars[i]["day"]
+        found |= hole
+    return found
 
 
 @kernel
 def _moves(
-    state: Records, bars: Bars, days: Floats, daily: bool, interval: int, frozen_after: int
-) -> tuple[Records, Records]:
+    state: Records, bars: Bars, days: Floats, rules: tuple[bool, int, int], traded: Records, others: Records
+) -> tuple[int, int]:
+    """Fills in `traded` and `others`, and says how far."""
     last: Record = state[0]
-    traded, others = np.empty(len(bars), MOVE), np.empty(4 * len(bars), MOVE)
+    daily, interval, frozen_after = rules
     n = m = 0
     for i in range(len(bars)):
         bar: Record = bars[i]
@@ -128,10 +131,10 @@ def _moves(
         if not last.zeros:
             last.moved = bar.end
         last.end, last.day, last.close = bar.end, bar.day, bar.close
-    return traded[:n], others[:m]
+    return n, m
 
 
-@kernel
+@subkernel
 def _change(before: float, after: float) -> tuple[float, float]:
     """The log return, less any power of ten that explains nearly all of it; and that power."""
     ratio = after / before
@@ -143,7 +146,7 @@ def _change(before: float, after: float) -> tuple[float, float]:
     )
 
 
-@kernel
+@subkernel
 def _note(moves: Records, count: int, kind: int, bar: Record, start: int, value: float, bars: float) -> int:
     move: Record = moves[count]
     move.kind, move.start, move.end, move.day, move.minute = kind, start, bar.end, bar.day, bar.minute
@@ -152,11 +155,11 @@ def _note(moves: Records, count: int, kind: int, bar: Record, start: int, value:
 
 
 @kernel
-def _columns(moves: Records, slot_minutes: int) -> tuple[Floats, Floats, Ints, Ints]:
-    values, scaled = np.empty(len(moves)), np.empty(len(moves))
-    days, slots = np.empty(len(moves), np.int64), np.empty(len(moves), np.int64)
-    for i in range(len(moves)):
+def _fill_columns(
+    moves: Records, slot_minutes: int, values: Floats, scaled: Floats, days: Ints, slots: Ints
+) -> None:
+    """The caller makes the arrays, since handing one back costs numba more than all the work on one bar."""
+    for i in range(len(values)):
         move: Record = moves[i]
         values[i], scaled[i] = move.value, move.value / math.sqrt(move.bars)
         days[i], slots[i] = move.day, move.minute // slot_minutes
-    return values, scaled, days, slots

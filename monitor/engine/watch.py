@@ -60,7 +60,8 @@ class Watch(Stateful, ABC):
             self._ewma.update(adjusted)
             alarms = self._panel.take(adjusted, moves.records, moves.scaled, adjusted)
             rarities = self._rarity.update(adjusted, moves.days, [alarm.row for alarm in alarms])
-            events += [self._describe(alarm, moves, rarities[i]) for i, alarm in enumerate(alarms)]
+            if alarms:
+                events += [self._describe(alarm, moves, rarities[i]) for i, alarm in enumerate(alarms)]
         self._through = bars.item(-1)[1]
         return events
 

@@ -62,10 +62,14 @@ def _print_events(_: Store, outcome: Outcome) -> None:
 
 async def _summarise(page: str, status: Status) -> None:
     while True:
-        while not (status.survey and any(link.ratio for link in status.survey.links)):
+        while not (status.survey and _has_intensities(status.survey)):
             await asyncio.sleep(0.5)
         _say(f"\n{_strongest_links(status.survey)}\nSimulated prices. Live page: {page}\n")
         await asyncio.sleep(_SUMMARY_EVERY)
+
+
+def _has_intensities(survey: Survey) -> bool:
+    return {link.source for link in survey.links if link.intensity.rate.any()} == set(SYMBOLS)
 
 
 def _strongest_links(survey: Survey) -> str:
