@@ -49,10 +49,10 @@ class Alertmanager(_Server):
 
 
 class Prometheus(_Server):
-    def __init__(self, folder, port, alertmanager=None):
-        """It scrapes the daemon on that port."""
+    def __init__(self, folder, port, alertmanager=None, interval="1s"):
+        """It scrapes the daemon on that port. A scrape that takes longer than the interval fails."""
         config = shipped("prometheus/prometheus.yml")
-        config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+        config["global"] = {"scrape_interval": interval, "evaluation_interval": interval}
         config["scrape_configs"][0]["static_configs"][0]["targets"] = [f"127.0.0.1:{port}"]
         targets = [alertmanager.address] if alertmanager else []
         config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = targets

@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from monitor.cluster.metrics import cluster_metrics
 from monitor.contagion import Survey
 from monitor.engine.pair import Pair
 from monitor.engine.watch import Watch
@@ -55,6 +56,7 @@ class _Collector(Collector):
         yield from self._events(set(detailed))
         yield from contagion_metrics(status.survey or Survey(), status.dropped)
         yield from self._notifications()
+        yield from cluster_metrics(status)
 
     def _ticks(self, counted: set[str]) -> Iterator[Metric]:
         status = self.status

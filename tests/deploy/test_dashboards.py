@@ -16,7 +16,6 @@ BOARDS = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob
 GRAFANAS_OWN = {"__interval": "1m", "__interval_ms": "60000", "__rate_interval": "1m"}
 
 
-@pytest.mark.filterwarnings("ignore:Prefer using dashboardv2")
 def test_the_committed_json_is_what_the_code_writes():
     assert {path: path.read_text() for path in FOLDER.iterdir()} == rendered(), "python -m deploy.dashboards"
 
@@ -37,7 +36,7 @@ def prometheus(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("demo"), free_port()
     ports = {"SHOCKWATCH_HTTP__PORT": str(port), "SHOCKWATCH_SOURCE__URL": f"mqtt://127.0.0.1:{free_port()}"}
     demo = Process([*SHOCKWATCH, "demo"], folder / "demo.log", cwd=folder, env=os.environ | ports)
-    with Prometheus(folder, port) as prometheus, demo:
+    with Prometheus(folder, port, interval="5s") as prometheus, demo:
         wait_for(lambda: prometheus.query('shockwatch_link_significant{horizon="daily"} == 1'), timeout=280)
         yield prometheus
 
@@ -70,7 +69,7 @@ def test_every_query_returns_data(name, prometheus):
     def has_data(target):
         """At any time so far, and with the labels that the legend or the annotation shows."""
         shown = " ".join(target.get(key, "") for key in ("legendFormat", "titleFormat", "textFormat"))
-        found = prometheus.query(f"({filled(target['expr'], values)})[10m:1s]")
+        found = prometheus.query(f"({filled(target['expr'], values)})[10m:5s]")
         labels = set() if "vector(0)" in target["expr"] else set(re.findall(r"{{(\w+)}}", shown))
         return any(
             labels <= series["metric"].keys() and any(math.isfinite(float(v)) for _, v in series["values"])
@@ -91,7 +90,8 @@ def test_the_manual_lists_every_metric_and_nothing_else_is_queried(prometheus):
     queried = re.findall(
         r"\bshockwatch_\w+", (FOLDER.parents[1] / "prometheus/rules.yml").read_text() + str(BOARDS)
     )
-    # The demo has no channel, and may have no incident at this moment.
+    # The demo is no cluster, has no channel, and may have no incident at this moment.
     idle = {"alert_active", "notifications_pending", "notifications_sent_total", "notifications_failed_total"}
+    idle |= {"cluster_share", "cluster_partitions"}
     assert listed == {name.removeprefix("shockwatch_") for name in exported} | idle
     assert {name.removeprefix("shockwatch_") for name in queried} <= listed
