@@ -149,8 +149,8 @@ def cost(folder, postgres, rounds=3):
         def measure(*workers):
             """The microseconds of CPU that the workers take for a tick."""
             part, url = next(parts), cluster.database_url
-            payloads, markets = list(messages(part, 100)), len(committed(url))
             wait_for(lambda: cluster.balanced(*workers))
+            payloads, markets = list(messages(part, 100)), len(committed(url))
             wait_for(lambda: sum(len(worker.samples("price")) for worker in workers) == markets)
             before, nodes_before = _cpu(workers), _cpu(cluster.nodes)
             publish(cluster.nodes[0].mqtt_port, payloads)
@@ -180,7 +180,7 @@ def cost(folder, postgres, rounds=3):
     return ratio <= SECOND_WORKER
 
 
-def _hours(symbols=64, seconds=4 * 3600):
+def _hours(symbols=64, seconds=3 * 3600):
     """A tick a second for each symbol, in parts of so many seconds, without end."""
     random, names, level = np.random.default_rng(0), [f"S{n}" for n in range(symbols)], np.zeros(symbols)
     for start in itertools.count(at("2024-01-01"), seconds * SECOND):

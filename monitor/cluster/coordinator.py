@@ -11,7 +11,7 @@ from monitor.service.status import Companion, Status
 from monitor.service.writer import off_loop, resume
 from storage import HORIZONS, Database, Stream
 
-_POLL = 1.0
+_POLL, _NEWS_POLL = 1.0, 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,3 +56,19 @@ class Coordinator:
             outcome.events += recorder.pairs.advance(store, moved)
         self._newest.update(newest)
         return outcome, {s: each.last_tick for s, each in listings.items() if each.last_tick is not None}
+
+
+async def relay_news(status: Status) -> None:
+    """Tell the other companions when any worker has stored an event."""
+
+    def count() -> int:
+        assert status.database
+        with status.database.reading() as store:
+            return store.event_total()
+
+    seen = 0
+    while True:
+        if (total := await asyncio.to_thread(count)) != seen:
+            seen = total
+            status.announce()
+        await asyncio.sleep(_NEWS_POLL)

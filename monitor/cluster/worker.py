@@ -10,7 +10,7 @@ import time
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 
-from monitor.cluster.coordinator import Coordinator
+from monitor.cluster.coordinator import Coordinator, relay_news
 from monitor.cluster.copying import keep_copying, until_copying
 from monitor.cluster.leases import TERM, Leases
 from monitor.cluster.partitions import open_stream, partition, subscription
@@ -33,7 +33,6 @@ COORDINATOR, _PARTITION, _WORKER = "coordinator", "partition-", "worker-"
 _ROUND = 1.0
 _GRACE = 4.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
 _ELECTION = 30 * SECOND  # Ticks can wait unseen for as long as JetStream takes to replace a node.
-_SURVEY_EVERY = 15  # seconds, since no news comes of other workers' events
 
 
 def quota(worker: str, workers: Collection[str], partitions: int) -> int:
@@ -53,7 +52,8 @@ class Worker:
         self.status, self.source, self.steps = status, status.settings.source, steps
         self.companions = [
             keep_copying,
-            functools.partial(keep_surveying, refresh=_SURVEY_EVERY),
+            relay_news,
+            keep_surveying,
             *companions,
         ]
         self.name = f"{_WORKER}{time.time_ns()}-{secrets.token_hex(4)}"

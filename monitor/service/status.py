@@ -95,7 +95,7 @@ class Status:
         if share is not WHOLE:  # Its markets were not silent while another worker had them.
             self.heard |= dict.fromkeys([*markets, *filter(share.has_market, self.settings.named)], now())
         self.update(recorder, Outcome(touched=set(markets)))
-        self._announce()
+        self.announce()
 
     def release(self, share: Share) -> None:
         """Forget a share that is another worker's from now on."""
@@ -136,7 +136,7 @@ class Status:
             self._raised |= {
                 i.id: (i, time) for i in outcome.raised if i.severity != "info" and not self.simulated
             }
-            self._announce()
+            self.announce()
 
     def count_commit(self, share: Share, batch: Batch, seconds: float) -> None:
         self._backlogs[share.name] = batch.backlog
@@ -144,6 +144,12 @@ class Status:
             self.messages += len(batch.messages)
             self.commits += 1
             self.commit_seconds += seconds
+
+    def announce(self) -> None:
+        """Wake those who wait for `news`."""
+        self.revision += 1
+        self._news.set()
+        self._news = asyncio.Event()
 
     async def news(self, revision: int) -> int:
         """Wait until there are events that were not there at that revision, and give the new one."""
@@ -205,8 +211,3 @@ class Status:
             }
             conditions[symbol] = {state for state, held in holds.items() if held}
         return conditions
-
-    def _announce(self) -> None:
-        self.revision += 1
-        self._news.set()
-        self._news = asyncio.Event()

@@ -14,8 +14,7 @@ _REFRESH = 300  # seconds. Risk fades as time passes, even with no new event.
 _REST = 4  # times as long as a survey took, so that surveys take a fifth of a core at most
 
 
-async def keep_surveying(status: Status, refresh: float = _REFRESH) -> None:
-    """Survey after each of this process's events, and at least every `refresh` seconds."""
+async def keep_surveying(status: Status) -> None:
     revision = await status.news(0)
     while True:
         started = time.monotonic()
@@ -26,7 +25,7 @@ async def keep_surveying(status: Status, refresh: float = _REFRESH) -> None:
             log.exception("the links could not be updated")
         await asyncio.sleep(min(max(1, _REST * (time.monotonic() - started)), 10))
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(refresh):
+            async with asyncio.timeout(_REFRESH):
                 revision = await status.news(revision)
 
 
