@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt --editable
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test lint evaluate reproduce bench chaos fuzz cluster thresholds pins clean
@@ -20,11 +21,14 @@ evaluate: .venv/installed-peers
 	$(BIN)/python -m benchmarks.evaluate
 	$(BIN)/python -m benchmarks.contagion
 
-bench: .venv/installed-peers
+bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed
 
-reproduce fuzz: .venv/installed-peers
-	$(BIN)/python -m benchmarks.$@
+reproduce: .venv/installed-peers
+	$(BIN)/python -m benchmarks.reproduce
+
+fuzz: .venv/installed-fuzz
+	$(BIN)/python -m benchmarks.fuzz
 
 chaos cluster thresholds: .venv/installed-dev
 	$(BIN)/python -m benchmarks.$@
@@ -40,9 +44,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Shockwatch needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: EXTRAS :=
-.venv/installed-dev: EXTRAS := [dev,yahoo]
-.venv/installed-peers: EXTRAS := [dev,yahoo,peers]
-.venv/installed .venv/installed-dev .venv/installed-peers: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.$(EXTRAS)'
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
 	touch $@
+
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev,yahoo,$*]'
+	touch $@ .venv/installed

@@ -16,6 +16,9 @@ detection:
   # One false alarm in so many trading days, for each detector and market.
   days_per_false_alarm: {intraday: 20, daily: 500}
 
+# notifications:
+#   desk: {apprise: "slack://TOKEN_A/TOKEN_B/TOKEN_C", severity: critical}
+
 # Each pair of these is watched too. A symbol that is not here trades around the clock.
 markets:
   GSPC: {calendar: XNYS}

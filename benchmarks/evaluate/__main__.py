@@ -5,7 +5,7 @@ import importlib
 
 from benchmarks.evaluate.scenarios import SHARED
 
-PARTS = ("budget", "delay", "history")
+PARTS = ("budget", "delay", "history", "severity")
 
 
 def main() -> None:
