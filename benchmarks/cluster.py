@@ -103,6 +103,10 @@ def failover(folder, postgres):
             time.sleep(3)
             cluster.leader(stream).stop(signal.SIGKILL)
 
+        def lose_machine():
+            kill_leader("KV_shockwatch")
+            take_out(signal.SIGKILL)
+
         def takeovers():
             return sum(worker.log.read_text().count("taking") for worker in workers)
 
@@ -116,6 +120,7 @@ def failover(folder, postgres):
             "the leases' leader killed": lambda: kill_leader("KV_shockwatch"),
             "the MQTT stream's leader killed": lambda: kill_leader("$MQTT_msgs"),
             "a worker stopped (SIGTERM)": lambda: take_out(signal.SIGTERM),
+            "a worker and a node killed": lose_machine,
         }
         stalls.during(lambda: None, lambda: True)
         worst = 0.0
@@ -141,8 +146,8 @@ def failover(folder, postgres):
     return live == replayed and worst < TAKEOVER
 
 
-def cost(folder, postgres, rounds=3):
-    """One cluster takes turns with two workers and with one, on the same markets."""
+def cost(folder, postgres, rounds=5):
+    """One cluster takes turns with two workers and with one, on more markets than the links cover."""
     parts, costs, servers = _hours(), {2: [], 1: []}, []
     with Cluster(folder, postgres.create(), PARTITIONS) as cluster:
 
@@ -180,7 +185,7 @@ def cost(folder, postgres, rounds=3):
     return ratio <= SECOND_WORKER
 
 
-def _hours(symbols=64, seconds=3 * 3600):
+def _hours(symbols=96, seconds=2 * 3600):
     """A tick a second for each symbol, in parts of so many seconds, without end."""
     random, names, level = np.random.default_rng(0), [f"S{n}" for n in range(symbols)], np.zeros(symbols)
     for start in itertools.count(at("2024-01-01"), seconds * SECOND):

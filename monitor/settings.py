@@ -65,7 +65,7 @@ class Source(Section):
     tls: Tls = Tls()
     client_id: str = Field("shockwatch", min_length=1)
     directory: Path | None = None
-    partitions: int = Field(16, ge=1, le=1024)
+    partitions: int = Field(16, ge=1, le=256)
     """Of a JetStream cluster's stream, and so the most workers that can share its ticks."""
 
     @property

@@ -1,7 +1,9 @@
 """Leases: the keys of a JetStream key-value bucket, which expire unless their holders write them again."""
 
-from collections.abc import Container
+import asyncio
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import compress
 
 from nats.aio.client import Client
 from nats.js import api, errors
@@ -45,8 +47,23 @@ class Leases:
         self._created = micros(info.created)
         return {subject.removeprefix(_PREFIX) for subject in info.state.subjects or ()}
 
-    async def hold(self, key: str) -> bool:
-        """Take a lease or renew it, unless another holder has it."""
+    async def hold(self, *keys: str) -> list[str]:
+        """Take or renew leases, and give those that no other holder has.
+
+        They go out together: under a backlog, one round trip after another would outlast their term.
+        """
+        return list(compress(keys, await asyncio.gather(*map(self._hold, keys))))
+
+    def epoch(self, key: str) -> int:
+        """A number above that of any earlier holder of the key, even in a bucket that has since been lost."""
+        return self._created + self._revisions[key]
+
+    async def release(self, keep: Iterable[str]) -> None:
+        """Give up all other keys, each up to our own last write, so that another holder's lease stays."""
+        ends = {_PREFIX + key: self._revisions.pop(key) + 1 for key in self._revisions.keys() - keep}
+        await asyncio.gather(*(self._streams.purge_stream(_STREAM, end, key) for key, end in ends.items()))
+
+    async def _hold(self, key: str) -> bool:
         if await self._write(key, self._revisions.get(key, 0)):
             return True
         try:
@@ -55,15 +72,6 @@ class Leases:
             return await self._write(key, 0)
         # A renewal may have got through although its answer did not.
         return entry.value == self._holder and await self._write(key, entry.revision or 0)
-
-    def epoch(self, key: str) -> int:
-        """A number above that of any earlier holder of the key, even in a bucket that has since been lost."""
-        return self._created + self._revisions[key]
-
-    async def release(self, keep: Container[str]) -> None:
-        """Give up all other keys, each up to our own last write, so that another holder's lease stays."""
-        for key in [key for key in self._revisions if key not in keep]:
-            await self._streams.purge_stream(_STREAM, seq=self._revisions.pop(key) + 1, subject=_PREFIX + key)
 
     async def _write(self, key: str, last: int) -> bool:
         with suppress(errors.KeyWrongLastSequenceError):

@@ -50,12 +50,7 @@ class Worker:
             )
         tls_context(status.settings.source)
         self.status, self.source, self.steps = status, status.settings.source, steps
-        self.companions = [
-            keep_copying,
-            relay_news,
-            keep_surveying,
-            *companions,
-        ]
+        self.companions = [keep_copying, relay_news, keep_surveying, *companions]
         self.name = f"{_WORKER}{time.time_ns()}-{secrets.token_hex(4)}"
         self._partitions = {f"{_PARTITION}{number}": number for number in range(self.source.partitions)}
         self._leases = Leases(self.name)
@@ -100,10 +95,12 @@ class Worker:
                 await asyncio.wait(self._running(), timeout=_ROUND, return_when=asyncio.FIRST_COMPLETED)
 
     async def _renew(self) -> None:
-        await self._leases.hold(self.name)
-        await self._leases.release(keep={self.name, *self._tasks})
+        """A share's lease is kept until its task has ended, so that the next holder evicts nobody."""
+        wanted = [self.name, *self._tasks]
+        held = await self._leases.hold(*wanted)
+        await self._leases.release(keep=wanted)
         for name, task in self._tasks.items():
-            if not await self._leases.hold(name) and not task.cancelling():
+            if name not in held and not task.cancelling():
                 log.warning("lost the lease on %s", name)
                 task.cancel()
 
@@ -121,9 +118,8 @@ class Worker:
         wanted = free[: max(0, due - len(held))]
         if COORDINATOR not in taken and COORDINATOR not in self._tasks:
             wanted.append(COORDINATOR)
-        for name in wanted:
-            if await self._leases.hold(name):
-                self._tasks[name] = asyncio.create_task(self._work(database, name, self._leases.epoch(name)))
+        for name in await self._leases.hold(*wanted):
+            self._tasks[name] = asyncio.create_task(self._work(database, name, self._leases.epoch(name)))
 
     async def _work(self, database: Database, name: str, epoch: int) -> None:
         job = self._job(name, epoch)
@@ -142,10 +138,9 @@ class Worker:
             return Coordinator(self.status, self.companions, self.steps, Share(name, epoch, lambda _: False))
         number, count = self._partitions[name], len(self._partitions)
         share = Share(name, epoch, lambda symbol: partition(symbol, count) == number, has_pairs=False)
-        steps = [Upkeep(self.status.settings.retention), *self.steps]
-        return Intake(
-            self.status, functools.partial(subscription, self.source, number), steps, share, _ELECTION
-        )
+        steps: list[Step] = [Upkeep(self.status.settings.retention), *self.steps]
+        subscribe = functools.partial(subscription, self.source, number)
+        return Intake(self.status, subscribe, steps, share, stall=_ELECTION)
 
     async def _watch(self, database: Database) -> None:
         """A standby commits nothing, and must know all the same whether it could."""

@@ -51,6 +51,17 @@ async def test_another_number_of_partitions_is_refused(client):
         await open_stream(client, 8)
 
 
+async def test_a_stream_that_is_removed_can_be_made_anew_with_other_partitions(client):
+    streams = client.jetstream()
+    await open_stream(client, 16)
+    await until_copying(client)
+    await streams.delete_stream(STREAM)
+    await open_stream(client, 8)
+    await until_copying(client)
+    # A consumer left over from the first would make the server keep every tick for ever.
+    assert (await streams.stream_info("$MQTT_msgs")).state.consumer_count == 1
+
+
 async def test_a_single_daemons_stream_is_refused(client):
     await client.jetstream().add_stream(name=STREAM, subjects=[SUBJECTS])
     with pytest.raises(UserError, match="no partitions"):
