@@ -108,7 +108,7 @@ class Live:
 
 def _state(status: Status) -> Literal["ready", "starting", "no_database", "no_broker"]:
     if status.ready:
-        return "ready"
+        return "starting" if status.simulated and not status.last_tick else "ready"
     if status.writable:
         return "no_broker" if status.failures["broker"] else "starting"
     return "no_database" if status.failures["database"] else "starting"

@@ -109,7 +109,7 @@ def _volatility(bars: Bars, market: Market | None, horizon: Horizon, interval: i
     moves, ewma = Returns(horizon, market.calendar, interval, market.entry.splits).take(bars), Ewma()
     after_so_many = np.append(ewma.update(moves.scaled), ewma.volatility)
     counts = np.searchsorted(moves.records["end"], bars["end"], side="right")
-    return after_so_many[counts] * math.sqrt(watch.bars_per_year)
+    return np.asarray(after_so_many[counts] * math.sqrt(watch.bars_per_year))
 
 
 def _incident(active: Mapping[str, Incident], incident: Incident) -> Json:

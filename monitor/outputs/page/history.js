@@ -99,6 +99,7 @@ function readout({ bars, horizon, zone }) {
 
 function chart(loaded) {
   const { symbol, bars, marks } = loaded;
+  const pointed = nearCursor(marks);
   const width = innerWidth(byId("history"));
   const right = width - AXIS;
   const x = (index) => (index * right) / Math.max(bars.length - 1, 1);
@@ -118,7 +119,7 @@ function chart(loaded) {
     h(
       "g",
       {},
-      marks.map((each) => mark(each, x)),
+      marks.map((each) => mark(each, x, each === pointed)),
     ),
     h("g.price", {}, line(points(closes, y))),
     h("g.volatility", {}, area(points(volatilities, v), floor), line(points(volatilities, v))),
@@ -157,10 +158,10 @@ function timeLabels({ bars, horizon, zone }, x) {
   });
 }
 
-function mark({ event, began, detected }, x) {
+function mark({ event, began, detected }, x, pointed) {
   const [top, bottom] = [ROWS.price[1], ROWS.volatility[0]];
   return h(
-    `g.mark.${event.severity}`,
+    `g.mark.${event.severity}.${pointed ? "pointed" : ""}`,
     {},
     h("rect", { x: x(began), width: x(detected) - x(began), y: top, height: bottom - top }),
     h("line", { x1: x(began), x2: x(began), y1: top, y2: bottom }),
@@ -173,9 +174,12 @@ function shapeOf({ kind, before, after }) {
   return kind === "jump" ? "jump" : "other";
 }
 
-/** The worst event near the cursor, or else the key to the marks. */
+/** The worst of the marks near the cursor. */
+const nearCursor = (marks) => cursor !== null && marks.findLast(({ began }) => Math.abs(began - cursor) <= 3);
+
+/** What the mark at the cursor says, or else the key to the marks. */
 function caption({ marks }) {
-  const near = cursor !== null && marks.findLast(({ began }) => Math.abs(began - cursor) <= 3);
+  const near = nearCursor(marks);
   if (near) {
     const { severity, message } = near.event;
     return h(
@@ -190,7 +194,7 @@ function caption({ marks }) {
     "p.caption",
     { "aria-live": "polite" },
     [key("jump", "Jump"), key("rise", "Wilder"), key("fall", "Calmer")],
-    h("span", {}, "A shade runs from a change to its detection. Point at a mark to read it."),
+    h("span", {}, "Point at a mark to read it, and to see how long it took to detect."),
   );
 }
 

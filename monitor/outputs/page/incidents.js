@@ -12,8 +12,8 @@ const SHOCK = { gap: 2 * HOUR, span: 6 * HOUR };
 const NAMED_IN_SHOCK = 9;
 
 export const incidents = {
-  async load({ time }) {
-    const severity = chosen("severity", Object.keys(FILTERS)) ?? "warning";
+  async load({ time, simulated }) {
+    const severity = chosen("severity", Object.keys(FILTERS)) ?? (simulated ? "info" : "warning");
     const offset = chosenNumber("older", 1_000_000);
     const incident = view().incident;
     const [active, page, events] = await Promise.all([
