@@ -127,6 +127,12 @@ def _place(
         if i == len(times):
             break
         time, price = times[i], prices[i]
+        if open_bars and clock <= time < intraday[open_bars - 1]["end"]:  # Nearly every tick just carries on.
+            bar, day = intraday[open_bars - 1], daily[open_days - 1]
+            bar["last"] = day["last"] = clock = time
+            bar["close"] = day["close"] = price
+            late[i] = False
+            continue
         if not spans[s]["open"] <= time < spans[s + 1]["open"]:
             s = find_span(spans, time)
         span: Record = spans[s]

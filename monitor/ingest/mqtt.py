@@ -1,6 +1,7 @@
 """Reading an MQTT broker exactly once. All that reaches into aiomqtt and paho is in this file."""
 
 import asyncio
+import io
 import struct
 import time
 import zlib
@@ -84,6 +85,7 @@ class MqttReceiver:
         self._receipts = receipts
         self._inbox: list[MQTTMessage] = []
         self._bytes = 0
+        self._buffer, self._buffered = io.BytesIO(), 0
         self._unacknowledged: list[int] = []
         self._paho: Any = connection._client
         self._paho.manual_ack_set(True)
@@ -91,8 +93,9 @@ class MqttReceiver:
         self._paho.on_message = self._deliver
 
     def take_over(self) -> None:
-        """Stop aiomqtt from reading the socket."""
+        """Stop aiomqtt from reading the socket, and give paho a buffer in place of three calls a message."""
         asyncio.get_running_loop().remove_reader(self._socket())
+        self._receive_bytes, self._paho._sock_recv = self._paho._sock_recv, self._read
 
     async def receive(self) -> Batch:
         if not self._inbox and not self._drain() and await self._readable(QUIET):
@@ -119,6 +122,12 @@ class MqttReceiver:
             self._paho._packet_queue(PUBACK, packets, 0, 1)
             self._unacknowledged = []
 
+    def _read(self, size: int) -> bytes:
+        if not (data := self._buffer.read(size)):
+            self._buffer = io.BytesIO(received := self._receive_bytes(2**17))
+            self._buffered, data = len(received), self._buffer.read(size)
+        return data
+
     def _deliver(self, _client: object, _userdata: object, message: MQTTMessage) -> None:
         self._inbox.append(message)
         self._bytes += len(message.payload)
@@ -138,7 +147,7 @@ class MqttReceiver:
 
     async def _readable(self, timeout: float) -> bool:
         socket, loop, ready = self._socket(), asyncio.get_running_loop(), asyncio.Event()
-        if hasattr(socket, "pending") and socket.pending():  # decrypted already, so the loop cannot see it
+        if self._buffer.tell() < self._buffered:
             return True
         loop.add_reader(socket, ready.set)
         try:

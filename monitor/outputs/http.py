@@ -37,6 +37,7 @@ _HEADERS = {
 
 def application(status: Status) -> web.Application:
     collectors, token = registry(status), status.settings.http.token
+    scrape: asyncio.Task[bytes] | None = None
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -57,7 +58,11 @@ def application(status: Status) -> web.Application:
         return web.Response(status=503, text="not subscribed\n" if status.writable else "cannot commit\n")
 
     async def metrics(_: web.Request) -> web.Response:
-        body = await asyncio.to_thread(generate_latest, collectors)
+        nonlocal scrape
+        # Scrapes that overlap share one, or those that Prometheus has given up on would pile up.
+        if scrape is None or scrape.done():
+            scrape = asyncio.create_task(asyncio.to_thread(generate_latest, collectors))
+        body = await asyncio.shield(scrape)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def page(_: web.Request) -> web.FileResponse:

@@ -94,8 +94,8 @@ class MarketStudy:
 
     @property
     def timeline(self) -> Timeline:
-        bars = self.series.bars
-        return Timeline.of(bars["end"], bars["end"][self.changes], self.rising, bars["day"])
+        ends, days = self.series.bars["end"], self.series.bars["day"]
+        return Timeline.of(ends, ends[self.changes], self.rising, days, returns=self.series.adjusted)
 
     @property
     def auto_intensity(self) -> Intensity:

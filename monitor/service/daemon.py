@@ -4,6 +4,7 @@ import asyncio
 import functools
 import logging
 import signal
+import sys
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
@@ -36,6 +37,8 @@ def run(
     simulated: bool = False,
 ) -> None:
     """Run until SIGTERM or SIGINT. Nobody is notified of what happens in `simulated` markets."""
+    # The intake loses its turn at each system call. A scrape or a survey must not then keep it for 5 ms.
+    sys.setswitchinterval(0.0001)
     if simulated:
         settings = settings.model_copy(update={"notifications": {}})
     companions, steps = [Courier(settings), *companions], [Outlook(settings), Pager(settings), *steps]

@@ -93,9 +93,10 @@ def _by_header(numeric: list[Column]) -> Layout | None:
         return Layout(prices[: len(bids)], bids, asks)
     has_bars = any(each.label.role in _BAR for each in numeric)
     # Beside bars, a value is the turnover.
-    prices = prices or (() if has_bars else having(Role.VALUE)) or bids or asks
-    # In `Date,Gold Price,DAX` the word is only part of a market's name.
+    prices = prices or (() if has_bars else having(Role.VALUE))
+    # In `Date,Gold Price,DAX` the word is only part of a market's name, and half a quote is a name too.
     strangers = any(each.label.role is None and each.header for each in numeric)
+    prices = prices or (() if strangers and not has_bars else bids or asks)
     if not prices or (prices[0].label.rest and strangers and not has_bars):
         return None
     return Layout(prices)

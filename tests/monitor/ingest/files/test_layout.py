@@ -35,7 +35,13 @@ def test_several_markets(read, text):
 
 @pytest.mark.parametrize(
     "names",
-    [["LOW", "C", "T"], ["7203", "6758", "NA"], ["Gold Price", "DAX", "=cmd()"], ["EUR/USD", "<b>", "OPEN"]],
+    [
+        ["LOW", "C", "T"],
+        ["7203", "6758", "NA"],
+        ["Gold Price", "DAX", "=cmd()"],
+        ["EUR/USD", "<b>", "OPEN"],
+        ["DAX", "BID", "HSI"],
+    ],
 )
 def test_headers_of_a_wide_table_stay_as_they_are(opened, names):
     assert opened(f"Date,{','.join(names)}\n2024-01-15,1.5,2.5,3.5\n").symbols == names
