@@ -59,8 +59,8 @@ def shockwatch(*arguments, **options):
     return subprocess.run([*SHOCKWATCH, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
-def publish(port, messages, retain=False):
-    """Send (topic, payload) pairs at QoS 1, and wait until the broker has them all."""
+def publish(port, messages, retain=False, qos=1):
+    """Send (topic, payload) pairs, and wait until the broker has them all."""
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
     client.max_inflight_messages_set(500)
     client.connect("127.0.0.1", port)
@@ -68,7 +68,7 @@ def publish(port, messages, retain=False):
     sent = []
     for topic, payload in messages:
         sent.append(
-            client.publish(topic, payload if isinstance(payload, bytes) else json.dumps(payload), 1, retain)
+            client.publish(topic, payload if isinstance(payload, bytes) else json.dumps(payload), qos, retain)
         )
         if len(sent) > 400:
             sent[-400].wait_for_publish(60)

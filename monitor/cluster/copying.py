@@ -10,8 +10,8 @@ import time
 
 from nats.aio.client import Client
 
-from monitor.ingest.jetstream import STREAM, connection, heed_cancellation
-from monitor.ingest.source import BrokerError
+from monitor.ingest.jetstream import STREAM, connection
+from monitor.ingest.source import BrokerError, heed_cancellation
 from monitor.service.status import Status
 
 log = logging.getLogger(__name__)

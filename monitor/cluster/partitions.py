@@ -9,12 +9,18 @@ from nats.js import JetStreamContext, api, errors
 
 from monitor.errors import UserError
 from monitor.feeds.publisher import topic_of
-from monitor.ingest.jetstream import STREAM, SUBJECTS, StreamReceiver, connection, heed_cancellation, subject
+from monitor.ingest.jetstream import (
+    ACKNOWLEDGED,
+    ACKNOWLEDGED_PREFIX,
+    STREAM,
+    SUBJECTS,
+    StreamReceiver,
+    connection,
+    subject,
+)
+from monitor.ingest.source import heed_cancellation
 from monitor.settings import Source
 
-# A PUBACK says that a message is in this stream, the server's own. A stream that listened on `ticks.>` would
-# miss all that is acknowledged while it elects a leader, so ours copies from here, with a durable consumer.
-_ACKNOWLEDGED, _PREFIX = "$MQTT_msgs", "$MQTT.msgs."
 _OLDEST_SERVER = (2, 15)
 _REPLICAS = 3
 _NAME_IN_USE, _NOT_CLUSTERED = 10058, 10074  # JetStream's error codes
@@ -24,7 +30,7 @@ _NAME_IN_USE, _NOT_CLUSTERED = 10058, 10074  # JetStream's error codes
 def partition(symbol: str, partitions: int) -> int:
     """Where the server puts the symbol's own topic: by the 32-bit FNV-1a hash of its subject."""
     digest = 0x811C9DC5
-    for byte in (_PREFIX + subject(topic_of(symbol))).encode():
+    for byte in (ACKNOWLEDGED_PREFIX + subject(topic_of(symbol))).encode():
         digest = (digest ^ byte) * 0x01000193 % 2**32
     return digest % partitions
 
@@ -36,7 +42,7 @@ async def subscription(
     heed_cancellation()
     async with connection(source) as client:
         await open_stream(client, source.partitions)
-        yield await StreamReceiver.open(client, f"{number}.{SUBJECTS}", positions)
+        yield await StreamReceiver.open(client, STREAM, f"{number}.{SUBJECTS}", positions)
 
 
 async def open_stream(client: Client, partitions: int) -> None:
@@ -44,16 +50,17 @@ async def open_stream(client: Client, partitions: int) -> None:
     version, streams = client.connected_server_version, client.jetstream(timeout=2)
     if (version.major, version.minor) < _OLDEST_SERVER:
         raise UserError(f"source.url: a cluster needs nats-server 2.15, not {version.major}.{version.minor}")
-    split = api.SubjectTransform(_PREFIX + SUBJECTS, f"{{{{partition({partitions})}}}}.{SUBJECTS}")
-    wanted = api.StreamConfig(STREAM, sources=[api.StreamSource(_ACKNOWLEDGED, subject_transforms=[split])])
+    split = api.SubjectTransform(
+        ACKNOWLEDGED_PREFIX + SUBJECTS, f"{{{{partition({partitions})}}}}.{SUBJECTS}"
+    )
+    wanted = api.StreamConfig(
+        STREAM, sources=[api.StreamSource(str(ACKNOWLEDGED.name), subject_transforms=[split])]
+    )
     try:
         info = await streams.stream_info(STREAM)
     except errors.NotFoundError:
         # The server itself would create this one only for its first MQTT client, whose ticks we would miss.
-        mqtt = api.StreamConfig(
-            _ACKNOWLEDGED, subjects=[f"{_PREFIX}>"], retention=api.RetentionPolicy.INTEREST
-        )
-        await create(streams, mqtt)
+        await create(streams, ACKNOWLEDGED)
         info = await create(streams, wanted)
     found = [each.dest for source in info.config.sources or [] for each in source.subject_transforms or []]
     if not found:

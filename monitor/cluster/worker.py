@@ -15,8 +15,8 @@ from monitor.cluster.copying import keep_copying, until_copying
 from monitor.cluster.leases import TERM, Leases
 from monitor.cluster.partitions import open_stream, partition, subscription
 from monitor.errors import UserError
-from monitor.ingest.jetstream import connection, heed_cancellation
-from monitor.ingest.source import BrokerError, tls_context
+from monitor.ingest.jetstream import connection
+from monitor.ingest.source import BrokerError, heed_cancellation, tls_context
 from monitor.recording.recorder import Step
 from monitor.recording.share import Share
 from monitor.recording.upkeep import Upkeep

@@ -4,26 +4,38 @@ import asyncio
 import fcntl
 import ipaddress
 import json
+import logging
 import shutil
 import socket
 import subprocess
 import sysconfig
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, Self
 
-from nats.js import api
+import nats
+from nats.aio.client import Client
 
 from monitor.errors import UserError
-from monitor.ingest.jetstream import STREAM, SUBJECTS, StreamReceiver, connection
+from monitor.ingest.jetstream import (
+    ACKNOWLEDGED,
+    ACKNOWLEDGED_PREFIX,
+    SUBJECTS,
+    StreamReceiver,
+    connection,
+    topic,
+)
 from monitor.ingest.source import BrokerError, tls_context
 from monitor.settings import Source
+
+log = logging.getLogger(__name__)
 
 # The shell becomes the server, and leaves a watcher that stops it when the daemon's end of standard input
 # closes. That happens however the daemon dies, on every POSIX system.
 _LEASH = 'exec 3<&0; (read -r _ <&3; kill "$$" 2>/dev/null) & exec "$@" 3<&-'
 _PATIENCE = 30.0
+_STREAM, _TICKS = str(ACKNOWLEDGED.name), ACKNOWLEDGED_PREFIX + SUBJECTS
 
 
 class EmbeddedBroker:
@@ -63,7 +75,11 @@ class EmbeddedBroker:
             await self._stop()
             await self._start()
         async with connection(self.source, [self._url]) as client:
-            yield await StreamReceiver.open(client, SUBJECTS, positions)
+            sampling = asyncio.create_task(_warn_of_qos_0(client))
+            try:
+                yield await StreamReceiver.open(client, _STREAM, _TICKS, positions)
+            finally:
+                sampling.cancel()
 
     async def _start(self, listen: bool = True) -> None:
         try:
@@ -75,9 +91,11 @@ class EmbeddedBroker:
             raise BrokerError(f"source.directory: cannot use {self.directory}: {error.strerror}") from error
         self._url = await self._await_ports(self._server)
         async with connection(self.source, [self._url]) as client:
-            await client.jetstream().add_stream(
-                name=STREAM, subjects=[SUBJECTS], storage=api.StorageType.FILE
-            )
+            # The stream keeps a message while any consumer has yet to take it. This one never takes any.
+            streams = client.jetstream()
+            if _STREAM not in [stream.config.name for stream in await streams.streams_info()]:
+                await streams.add_stream(ACKNOWLEDGED)
+            await streams.add_consumer(_STREAM, durable_name="shockwatch", filter_subject=_TICKS)
 
     async def _acquire(self, lock: IO[str]) -> None:
         """The server inherits the lock, so this waits for that of a killed daemon to finish."""
@@ -99,12 +117,12 @@ class EmbeddedBroker:
         config = self.directory / "server.conf"
         config.touch(mode=0o600)
         config.write_text(json.dumps(self._config(listen), ensure_ascii=False, indent=1), encoding="utf-8")
-        with (self.directory / "server.log").open("w") as log:
+        with (self.directory / "server.log").open("w") as output:
             return subprocess.Popen(
                 ["/bin/sh", "-c", _LEASH, "sh", program, "--config", config],
                 stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
+                stdout=output,
+                stderr=output,
                 pass_fds=[lock.fileno()],
                 start_new_session=True,  # so that Ctrl-C reaches the daemon alone, which then stops it
             )
@@ -129,9 +147,9 @@ class EmbeddedBroker:
 
     async def _await_ports(self, server: subprocess.Popen[bytes]) -> str:
         """The server writes a file with its addresses once it is listening."""
-        log = self.directory / "server.log"
+        output = self.directory / "server.log"
         for _ in range(int(_PATIENCE / 0.01)):
-            text = log.read_text(errors="replace")
+            text = output.read_text(errors="replace")
             if "address already in use" in text:
                 raise BrokerError(
                     f"source.url: port {self.source.port} is in use; choose another, "
@@ -143,7 +161,7 @@ class EmbeddedBroker:
             if "Server is ready" in text and ports and ports[0].endswith("}"):
                 return str(json.loads(ports[0])["nats"][0])
             await asyncio.sleep(0.01)
-        raise BrokerError(f"the embedded broker did not start; see {log}")
+        raise BrokerError(f"the embedded broker did not start; see {output}")
 
     async def _stop(self) -> None:
         if server := self._server:
@@ -153,6 +171,19 @@ class EmbeddedBroker:
             except subprocess.TimeoutExpired:
                 server.kill()
                 server.wait()
+
+
+async def _warn_of_qos_0(client: Client) -> None:
+    """Such ticks are not stored, and would vanish without a word. A look at one a second finds them."""
+    with suppress(nats.errors.Error):
+        while True:
+            one = await client.subscribe(SUBJECTS)
+            await one.unsubscribe(limit=1)
+            sample = await one.next_msg(timeout=None)
+            if (sample.headers or {}).get("Nmqtt-Pub", "0") == "0":
+                log.warning("ticks on %r are lost: publish them with QoS 1", topic(sample.subject))
+                await asyncio.sleep(60)
+            await asyncio.sleep(1)
 
 
 def _is_loopback(host: str) -> bool:

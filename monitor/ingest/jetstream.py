@@ -13,11 +13,26 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
 
-from monitor.ingest.source import BATCH_BYTES, BATCH_MESSAGES, IDLE, QUIET, Batch, BrokerError, tls_context
+from monitor.ingest.source import (
+    BATCH_BYTES,
+    BATCH_MESSAGES,
+    IDLE,
+    QUIET,
+    Batch,
+    BrokerError,
+    heed_cancellation,
+    tls_context,
+)
 from monitor.settings import Source
 
 STREAM = "SHOCKWATCH"
 SUBJECTS = "ticks.>"
+# A PUBACK says that a message is in this stream, the server's own. One that listened on `ticks.>`
+# would miss what is acknowledged while the server stops, or while the stream elects a leader.
+ACKNOWLEDGED = api.StreamConfig(
+    "$MQTT_msgs", subjects=["$MQTT.msgs.>"], retention=api.RetentionPolicy.INTEREST
+)
+ACKNOWLEDGED_PREFIX = "$MQTT.msgs."
 _PATIENCE = 3.0
 _PURGE_EVERY = 10.0
 # nats-server writes a topic's "/" as ".", its "." as "//", and pads an empty level with "/".
@@ -34,12 +49,6 @@ def topic(subject: str) -> str:
 def subject(topic: str) -> str:
     """The subject that an MQTT topic becomes."""
     return ".".join(level.replace(".", "//") or "/" for level in topic.split("/"))
-
-
-def heed_cancellation() -> None:
-    """In Python 3.11, a request swallows a cancellation that comes together with its answer."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
 
 
 @asynccontextmanager
@@ -74,8 +83,10 @@ async def connection(source: Source, embedded: Sequence[str] = ()) -> AsyncItera
 class StreamReceiver:
     """The stream keeps no account of what was read: its consumer is a throwaway that starts where told."""
 
-    def __init__(self, client: Client, subjects: str, name: str, origin: str, sequence: int) -> None:
-        self._client, self._stream = client, client.jetstream(timeout=_PATIENCE)
+    def __init__(
+        self, client: Client, stream: str, subjects: str, name: str, origin: str, sequence: int
+    ) -> None:
+        self._client, self._streams, self._stream = client, client.jetstream(timeout=_PATIENCE), stream
         self._subjects, self._name, self._origin, self._sequence = subjects, name, origin, sequence
         self._inbox, self._requests = client.new_inbox(), itertools.count()
         self._consumer = self._request = self._status = ""
@@ -85,11 +96,13 @@ class StreamReceiver:
         self._purged_at, self._purged, self._settled = time.monotonic(), 0, sequence
 
     @classmethod
-    async def open(cls, client: Client, subjects: str, positions: Mapping[str, bytes]) -> "StreamReceiver":
-        name, origin = f"jetstream/{subjects}", str((await client.jetstream().stream_info(STREAM)).created)
+    async def open(
+        cls, client: Client, stream: str, subjects: str, positions: Mapping[str, bytes]
+    ) -> "StreamReceiver":
+        name, origin = f"jetstream/{subjects}", str((await client.jetstream().stream_info(stream)).created)
         stored_origin, sequence = msgspec.json.decode(positions.get(name, b'["", 0]'))
         # A stream that was made anew counts from 1 again.
-        receiver = cls(client, subjects, name, origin, sequence if stored_origin == origin else 0)
+        receiver = cls(client, stream, subjects, name, origin, sequence if stored_origin == origin else 0)
         await receiver._attach()
         return receiver
 
@@ -109,7 +122,7 @@ class StreamReceiver:
             raise BrokerError("JetStream sent a message that is already committed")
         self._sequence = last.sequence.stream
         position = {self._name: msgspec.json.encode([self._origin, self._sequence])}
-        start = self._subjects.index(SUBJECTS)  # after the number of a cluster's partition
+        start = self._subjects.index(SUBJECTS)  # after the server's prefix, or a partition's number
         return Batch(
             [(topic(each.subject[start:]), each.data) for each in arrived], position, last.num_pending
         )
@@ -118,7 +131,7 @@ class StreamReceiver:
         """Purging stays a turn behind: a cluster's stream knows what it has copied by its last messages."""
         if time.monotonic() > self._purged_at + _PURGE_EVERY:
             if self._settled > self._purged:
-                await self._stream.purge_stream(STREAM, seq=self._settled + 1, subject=self._subjects)
+                await self._streams.purge_stream(self._stream, seq=self._settled + 1, subject=self._subjects)
             self._purged_at, self._purged, self._settled = time.monotonic(), self._settled, self._sequence
 
     async def _attach(self) -> None:
@@ -132,7 +145,7 @@ class StreamReceiver:
             num_replicas=1,
             inactive_threshold=120,
         )
-        self._consumer = (await self._stream.add_consumer(STREAM, config)).name
+        self._consumer = (await self._streams.add_consumer(self._stream, config)).name
 
     async def _pull(self, **request: int) -> None:
         """Wait until the server has sent the whole batch, or has said that no more is coming."""
@@ -141,7 +154,7 @@ class StreamReceiver:
             len(self._arrived) + request["batch"],
         )
         self._answered.clear()
-        subject = f"$JS.API.CONSUMER.MSG.NEXT.{STREAM}.{self._consumer}"
+        subject = f"$JS.API.CONSUMER.MSG.NEXT.{self._stream}.{self._consumer}"
         await self._client.publish(subject, msgspec.json.encode(request), reply=self._request)
         async with asyncio.timeout(QUIET + _PATIENCE):
             await self._answered.wait()

@@ -21,6 +21,7 @@ from monitor.ingest.source import (
     QUIET,
     Batch,
     BrokerError,
+    heed_cancellation,
     tls_context,
 )
 from monitor.ingest.wire import TOPIC
@@ -98,6 +99,7 @@ class MqttReceiver:
         self._receive_bytes, self._paho._sock_recv = self._paho._sock_recv, self._read
 
     async def receive(self) -> Batch:
+        heed_cancellation()
         if not self._inbox and not self._drain() and await self._readable(QUIET):
             self._drain()
         deadline = time.monotonic() + LINGER

@@ -1,5 +1,6 @@
 """What the service needs of a broker."""
 
+import asyncio
 import ssl
 from dataclasses import dataclass
 from typing import Protocol
@@ -48,3 +49,9 @@ def tls_context(source: Source) -> ssl.SSLContext | None:
     except OSError as error:
         raise UserError(f"source.tls: cannot load the certificates: {error}") from None
     return context
+
+
+def heed_cancellation() -> None:
+    """In Python 3.11, a request swallows a cancellation that comes together with its answer or failure."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 
+from monitor.ingest.source import heed_cancellation
+
 log = logging.getLogger(__name__)
 
 _FIRST, _LONGEST = 0.1, 5.0
@@ -17,6 +19,7 @@ class Backoff:
 
     async def wait(self, error: Exception) -> None:
         """Log the error, unless it is the same as the last, and sleep."""
+        heed_cancellation()
         if str(error) != self._cause:
             self._cause = str(error)
             log.warning("%s; trying again", error)

@@ -53,6 +53,15 @@ def test_a_symbol_stays_text_from_the_topic_to_the_label(daemon, symbol):
     assert wait_for(lambda: daemon.metric("ticks_total", symbol=symbol), timeout=30) == 1
 
 
+def test_ticks_that_the_embedded_broker_cannot_keep_are_reported(daemon):
+    def reported():
+        publish(daemon.mqtt_port, [("ticks/CARELESS", TICK)], qos=0)
+        return "'ticks/CARELESS' are lost: publish them with QoS 1" in daemon.log.read_text()
+
+    wait_for(reported)
+    assert daemon.log.read_text().count("QoS 1") == 1
+
+
 def test_silence_is_stale_only_while_the_market_is_open(daemon):
     wait_for(lambda: daemon.metric("market_state", symbol="OPEN", state="stale"))
     assert daemon.metric("market_state", symbol="SHUT", state="shut") == 1
