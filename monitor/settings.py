@@ -59,13 +59,13 @@ class Tls(Section):
 
 class Source(Section):
     kind: Literal["embedded", "mqtt", "jetstream"] = "embedded"
-    url: str = Field("mqtt://127.0.0.1:1883", repr=False)
+    url: str = Field(default="mqtt://127.0.0.1:1883", repr=False)
     username: str | None = None
     password: SecretStr | None = None
     tls: Tls = Tls()
-    client_id: str = Field("shockwatch", min_length=1)
+    client_id: str = Field(default="shockwatch", min_length=1)
     directory: Path | None = None
-    partitions: int = Field(16, ge=1, le=256)
+    partitions: int = Field(default=16, ge=1, le=256)
     """Of a JetStream cluster's stream, and so the most workers that can share its ticks."""
 
     @property
@@ -117,7 +117,7 @@ class Source(Section):
 
 
 class Database(Section):
-    url: str = Field("sqlite:///shockwatch.db", repr=False)
+    url: str = Field(default="sqlite:///shockwatch.db", repr=False)
 
 
 class Retention(Section):
@@ -127,13 +127,13 @@ class Retention(Section):
 
 class Http(Section):
     host: str = "127.0.0.1"
-    port: int = Field(9108, ge=0, le=65_535)
+    port: int = Field(default=9108, ge=0, le=65_535)
     token: SecretStr | None = None
 
 
 class Metrics(Section):
     detail: list[str] = []
-    detail_limit: int = Field(100, ge=0)
+    detail_limit: int = Field(default=100, ge=0)
 
 
 class Bars(Section):
@@ -207,16 +207,16 @@ class Channel(Section):
 
 
 class Contagion(Section):
-    markets: list[str] = Field([], max_length=64)
-    max_lag: int = Field(30, ge=1, le=250)
+    markets: list[str] = Field(default=[], max_length=64)
+    max_lag: int = Field(default=30, ge=1, le=250)
     """In trading days."""
 
 
 class Limits(Section):
-    payload_bytes: int = Field(2**20, ge=64)
-    nesting: int = Field(32, ge=2, le=200)
-    symbol_length: int = Field(64, ge=1, le=512)
-    symbols: int = Field(20_000, ge=1)
+    payload_bytes: int = Field(default=2**20, ge=64)
+    nesting: int = Field(default=32, ge=2, le=200)
+    symbol_length: int = Field(default=64, ge=1, le=512)
+    symbols: int = Field(default=20_000, ge=1)
 
 
 class Market(Section):

@@ -64,6 +64,7 @@ events = Table(
     Column("incident", Text, nullable=False),
     Index("events_by_time", "detected_at"),
     Index("events_by_symbol", "symbol", "detected_at"),
+    Index("events_by_other", "other", "detected_at"),
     Index("events_by_incident", "incident"),
 )
 
@@ -82,6 +83,7 @@ incidents = Table(
     Column("until", BigInteger, nullable=False),
     Index("incidents_by_time", "opened_at"),
     Index("incidents_by_symbol", "symbol", "opened_at"),
+    Index("incidents_by_other", "other", "opened_at"),
 )
 
 pairs = Table(

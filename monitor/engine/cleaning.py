@@ -23,6 +23,7 @@ _WITNESSES = 6  # the most ticks that a verdict waits for
 _LEAP = 45 * DAY  # a stamp this far ahead could silence a market for good, so it needs three witnesses
 _BURST = 2 * SECOND  # how long a run of bad prints can last
 _LEAST_SPIKE = 0.005
+_FIRST_MOVE = 0.003  # generous, until the usual move is learned
 _SPIKE_MOVES = 12.0  # a doubtful move, in usual moves
 
 Rejected = list[tuple[Reason, Ints, Floats]]
@@ -111,7 +112,7 @@ def _judge(
         second, third = min(1, len(times) - 1), min(2, len(times) - 1)
         middle = _median(times[0], times[second], times[third])
         last.time = times[0] if 0 <= middle - times[0] <= _LEAP else middle
-        last.price = _median(prices[0], prices[second], prices[third])
+        last.price, last.move = _median(prices[0], prices[second], prices[third]), _FIRST_MOVE
     kept = 0
     for i in range(len(times)):
         verdict, move = _KEEP, _move(last.price, prices[i])

@@ -29,7 +29,7 @@ class Engine:
 
     def open(self, symbol: str, stored: Listing | None = None) -> Market:
         """Begin a market, or carry on with a stored one. Its watches have yet to see its bars."""
-        entry = self.settings.market(symbol, stored and stored.calendar)
+        entry = self.settings.market(symbol, stored.calendar if stored else None)
         listing = replace(
             stored or Listing(symbol, "", False, self.timing.interval, NEVER, ""),
             calendar=entry.model_dump_json(exclude_defaults=True),

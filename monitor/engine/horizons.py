@@ -58,7 +58,7 @@ class Gaps(Stateful):
         rarities = self._rarity.update(scaled, gaps["day"].copy(), rows)
         self._count += len(gaps)
         for change, row, (rarity,) in zip(changes, rows, rarities, strict=True):
-            period, usual = gaps[["start", "end"]].item(row), scaled[row] / change.statistic
+            period, usual = (gaps["start"].item(row), gaps["end"].item(row)), scaled[row] / change.statistic
             alarm = Alarm(
                 self._detector, change, row, period, np.array([[0, usual]]), np.full((1, 2), scaled[row])
             )

@@ -56,7 +56,8 @@ class Plan:
         return self._makers["jump"](_reachable(_GAP_THRIFT * self.detection.days_per_false_alarm.intraday))
 
     def _maker(self, name: str) -> Callable[[float], Detector]:
-        detector, given = catalogue()[name], self.detection.parameters.get(name, {})
+        detector: Callable[..., Detector] = catalogue()[name]
+        given = self.detection.parameters.get(name, {})
         accepted = list(inspect.signature(detector).parameters)[1:]
         if unknown := given.keys() - accepted:
             raise UserError(f"detection.parameters.{name}: no {min(unknown)} among {', '.join(accepted)}")

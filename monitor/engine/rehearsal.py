@@ -22,4 +22,4 @@ def rehearse(engine: Engine) -> None:
         market.watch(horizon).volatilities()
         market.watch(horizon).moments()
         pair = Pair(Stream("A", horizon, "B"), (entry, entry), interval, NEVER, engine.plan)
-        pair.advance(lambda *_, bars=bars: bars)  # type: ignore[misc]
+        pair.advance(lambda *_, bars=bars: bars)

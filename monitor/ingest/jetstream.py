@@ -88,6 +88,9 @@ class StreamReceiver:
     ) -> None:
         self._client, self._streams, self._stream = client, client.jetstream(timeout=_PATIENCE), stream
         self._subjects, self._name, self._origin, self._sequence = subjects, name, origin, sequence
+        self.pace = 0.0
+        """The least seconds from one batch to the next, unless there is a backlog."""
+        self._due = 0.0
         self._inbox, self._requests = client.new_inbox(), itertools.count()
         self._consumer = self._request = self._status = ""
         self._arrived: list[Msg] = []
@@ -111,7 +114,7 @@ class StreamReceiver:
         await self._pull(batch=1, expires=int(QUIET * 1e9))
         if not self._arrived:
             return Batch([], {}, 0)
-        await asyncio.sleep(IDLE)
+        await asyncio.sleep(max(IDLE, self._due - time.monotonic()))
         await self._pull(batch=BATCH_MESSAGES, max_bytes=BATCH_BYTES, no_wait=True)
         arrived, self._arrived = self._arrived, []
         self._delivered += len(arrived)
@@ -121,6 +124,7 @@ class StreamReceiver:
         if arrived[0].metadata.sequence.stream <= self._sequence:
             raise BrokerError("JetStream sent a message that is already committed")
         self._sequence = last.sequence.stream
+        self._due = 0 if last.num_pending else time.monotonic() + self.pace
         position = {self._name: msgspec.json.encode([self._origin, self._sequence])}
         start = self._subjects.index(SUBJECTS)  # after the server's prefix, or a partition's number
         return Batch(

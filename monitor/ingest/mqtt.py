@@ -84,7 +84,7 @@ class MqttReceiver:
     def __init__(self, connection: aiomqtt.Client, receipts: Receipts) -> None:
         self._connection = connection
         self._receipts = receipts
-        self._inbox: list[MQTTMessage] = []
+        self._inbox: list[Any] = []
         self._bytes = 0
         self._buffer, self._buffered = io.BytesIO(), 0
         self._unacknowledged: list[int] = []

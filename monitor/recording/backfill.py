@@ -54,7 +54,7 @@ class Backfill:
 
     def _insert_bars(self, store: Store, chunks: Iterable[Ticks]) -> set[str]:
         """Build bars from the old ticks, as a new market would, and give the symbols that had any."""
-        scratch, symbols = Engine(self.settings), set()
+        scratch, symbols = Engine(self.settings), set[str]()
         for symbol, listing in self.listings.items():
             scratch.open(symbol, replace(listing, state=b""))
 

@@ -57,7 +57,7 @@ async def _serve(status: Status, companions: Sequence[Companion], steps: Sequenc
         asyncio.get_running_loop().add_signal_handler(number, lambda: main.cancelling() or main.cancel())
     engine = Engine(settings)
     async with AsyncExitStack() as stack:
-        stack.callback(lambda: status.database and status.database.close())
+        stack.callback(lambda: status.database.close() if status.database else None)
         await stack.enter_async_context(serving(status))
         if settings.source.kind == "jetstream":
             worker = Worker(status, companions, steps)

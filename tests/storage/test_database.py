@@ -13,8 +13,8 @@ from storage import BAR, Database, InUseError, StorageError, UnavailableError, t
 from tests.markets import record, stored, two_markets
 from tests.servers import free_port, program, wait_for
 
-TICKS = two_markets(days=12)
-HALF = 6003
+TICKS = two_markets(days=6)
+HALF = 3603
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(database_url):

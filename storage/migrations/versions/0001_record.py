@@ -51,6 +51,7 @@ def upgrade() -> None:
         sa.Column("incident", sa.Text, nullable=False),
         sa.Index("events_by_time", "detected_at"),
         sa.Index("events_by_symbol", "symbol", "detected_at"),
+        sa.Index("events_by_other", "other", "detected_at"),
         sa.Index("events_by_incident", "incident"),
     )
     op.create_table(
@@ -67,6 +68,7 @@ def upgrade() -> None:
         sa.Column("until", sa.BigInteger, nullable=False),
         sa.Index("incidents_by_time", "opened_at"),
         sa.Index("incidents_by_symbol", "symbol", "opened_at"),
+        sa.Index("incidents_by_other", "other", "opened_at"),
     )
     op.create_table(
         "pairs",

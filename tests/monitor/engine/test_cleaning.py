@@ -62,6 +62,10 @@ def test_a_bad_first_price_is_a_spike_too(clean):
     assert result(with_extra(0, TICKS.times[0] - SECOND, 49_000.0)) == (*clean, {"spike": 1})
 
 
+def test_the_first_moves_of_a_lively_market_are_no_spikes():
+    assert not result(Ticks.of("A", TICKS.times[:500:5], np.resize([100.0, 101.0], 100)))[2]
+
+
 def test_a_feed_that_comes_back_after_a_week_is_followed():
     days = TICKS.times // DAY
     *_, refusals = result(TICKS[(days < days[NOON]) | (days > days[NOON] + 7)])

@@ -847,10 +847,12 @@ CREATE TABLE rejections (
 	symbol TEXT NOT NULL,
 	detail TEXT NOT NULL
 );
-CREATE INDEX events_by_incident ON events (incident);
-CREATE INDEX events_by_symbol ON events (symbol, detected_at);
 CREATE INDEX events_by_time ON events (detected_at);
-CREATE INDEX incidents_by_time ON incidents (opened_at);
+CREATE INDEX events_by_symbol ON events (symbol, detected_at);
+CREATE INDEX events_by_incident ON events (incident);
+CREATE INDEX events_by_other ON events (other, detected_at);
+CREATE INDEX incidents_by_other ON incidents (other, opened_at);
 CREATE INDEX incidents_by_symbol ON incidents (symbol, opened_at);
+CREATE INDEX incidents_by_time ON incidents (opened_at);
 CREATE INDEX rejections_by_time ON rejections (received_at);
 COMMIT;
