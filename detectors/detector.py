@@ -1,5 +1,6 @@
 """What every live detector is: values in, changes out."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -100,4 +101,7 @@ class Detector(Stateful, ABC):
 @kernel
 def _all_finite(values: Floats) -> bool:
     """Compiled, since on a single value numpy's own check costs more than the detector."""
-    return bool(np.isfinite(values).all())
+    finite = True
+    for value in values.flat:
+        finite &= math.isfinite(value)
+    return finite

@@ -118,21 +118,24 @@ def main():
         )
         single = ours(folder / "single", packets, SINGLES)[0] / SINGLES
         print(
-            f"one tick a message: {single * 1e6:.1f} µs, {single / floor:.1f} times mosquitto_sub's {floor * 1e6:.1f} µs"
+            f"one tick a message: {single * 1e6:.1f} µs, "
+            f"{single / floor:.1f} times mosquitto_sub's {floor * 1e6:.1f} µs"
         )
 
         packets, ticks = publications(BATCHES, 100), BATCHES * 100
         bare = reference(folder, packets, [sys.executable, "-m", __name__]) / ticks
         spent, took = ours(folder / "batched", packets, ticks)
         print(
-            f"100 ticks a message: {spent / ticks * 1e6:.2f} µs a tick, {single * ticks / spent:.0f} times cheaper, "
+            f"100 ticks a message: {spent / ticks * 1e6:.2f} "
+            f"µs a tick, {single * ticks / spent:.0f} times cheaper, "
             f"and {bare * ticks / spent:.0%} of the rate of a bare subscriber ({bare * 1e6:.2f} µs)"
         )
 
         found = delays(folder / "delays", rate := BATCHES / took / 2)
         median, worst = np.percentile(found, [50, 99]) * 1e3
         print(
-            f"tick to event at {rate * 100:,.0f} ticks a second: median {median:.0f} ms, p99 {worst:.0f} ms of {len(found)}"
+            f"tick to event at {rate * 100:,.0f} ticks a second: "
+            f"median {median:.0f} ms, p99 {worst:.0f} ms of {len(found)}"
         )
 
 

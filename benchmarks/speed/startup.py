@@ -22,7 +22,8 @@ def wall(command):
 
 def main():
     print(
-        f"--help: {wall([*SHOCKWATCH, '--help']):.2f} s; a bare Python {wall([sys.executable, '-c', '']):.2f} s"
+        f"--help: {wall([*SHOCKWATCH, '--help']):.2f} "
+        f"s; a bare Python {wall([sys.executable, '-c', '']):.2f} s"
     )
     with tempfile.TemporaryDirectory() as name:
         environment = os.environ | {"NUMBA_CACHE_DIR": name}

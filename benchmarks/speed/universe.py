@@ -50,10 +50,10 @@ def measure(count, database):
     rehearse(recorder.engine)
     gc.collect()
     before = psutil.Process().memory_info().rss
+    sizes = []
     for _ in range(3 * WARM_DAYS):
         recorder.engine.take(exchange.ticks(BARS // 3), Outcome())
-    gc.collect()
-    size = (psutil.Process().memory_info().rss - before) / count
+        sizes.append((psutil.Process().memory_info().rss - before) / count / 1e3)
     engine = np.median(
         [timed(recorder.engine.take, exchange.ticks(1), Outcome())[0] for _ in range(MEASURED)]
     )
@@ -62,13 +62,14 @@ def measure(count, database):
     scrape, text = timed(generate_latest, registry(status))
     committed = np.median([seconds for seconds, _ in commits])
     print(
-        f"{count:7,} {engine:9.2f} {committed:14.2f} {size / 1e3:12.0f} {scrape:9.2f} {len(text.splitlines()):8,}"
+        f"{count:7,} {engine:9.2f} {committed:14.2f} "
+        f"{sizes[0]:12.0f} {sizes[-1]:11.0f} {scrape:9.2f} {len(text.splitlines()):8,}"
     )
     return recorder
 
 
 def main():
-    print("symbols  engine s  with commit s  KB a symbol  scrape s    lines")
+    print("symbols  engine s  with commit s  KB intraday  with daily  scrape s    lines")
     kept = []  # or the second run would take over the memory of the first
     for count in (1000, 10_000):
         with tempfile.TemporaryDirectory() as folder, Database(f"{folder}/db") as database:
