@@ -11,11 +11,13 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 import psutil
+import psycopg
 
 from monitor.feeds.publisher import messages
 from monitor.ticks import Ticks
@@ -36,6 +38,7 @@ from tests.servers import Postgres, publish, shockwatch, wait_for
 PARTITIONS = 16
 TAKEOVER = 15  # seconds
 SECOND_WORKER = 1.25
+STEADY_RATE = 50_000  # ticks a second
 
 
 class Stalls(threading.Thread):
@@ -146,46 +149,64 @@ def failover(folder, postgres):
     return live == replayed and worst < TAKEOVER
 
 
-def cost(folder, postgres, rounds=5):
-    """One cluster takes turns with two workers and with one, on more markets than the links cover."""
-    parts, costs, servers = _hours(), {2: [], 1: []}, []
-    with Cluster(folder, postgres.create(), PARTITIONS) as cluster:
+def cost(folder, postgres, rounds=3):
+    """One cluster takes turns with two workers and with one, on more markets than the links cover.
 
-        def measure(*workers):
+    A tick's cost depends on how many share a commit, so both must get the same load: a backlog, or a rate.
+    """
+    parts, costs, servers, url = _hours(), defaultdict(list), [], postgres.create()
+
+    def backlog(port, payloads):
+        with psycopg.connect(url) as connection:
+            connection.execute("LOCK TABLE owners")
+            publish(port, payloads)
+
+    def steady(port, payloads):
+        def paced(start):
+            for number, payload in enumerate(payloads):
+                time.sleep(max(0, start + number * 100 / STEADY_RATE - time.monotonic()))
+                yield payload
+
+        publish(port, paced(time.monotonic()))
+
+    with Cluster(folder, url, PARTITIONS) as cluster:
+
+        def measure(load, *workers):
             """The microseconds of CPU that the workers take for a tick."""
-            part, url = next(parts), cluster.database_url
             wait_for(lambda: cluster.balanced(*workers))
-            payloads, markets = list(messages(part, 100)), len(committed(url))
+            part, markets = next(parts), len(committed(url))
+            payloads = list(messages(part, 100))
             wait_for(lambda: sum(len(worker.samples("price")) for worker in workers) == markets)
             before, nodes_before = _cpu(workers), _cpu(cluster.nodes)
-            publish(cluster.nodes[0].mqtt_port, payloads)
+            load(cluster.nodes[0].mqtt_port, payloads)
             while not caught_up(url, dict.fromkeys(part.symbols, part.times[-1])):
                 time.sleep(0.2)
             servers.append(1e6 * (_cpu(cluster.nodes) - nodes_before) / len(payloads))
             return 1e6 * (_cpu(workers) - before) / len(part)
 
         first, second = cluster.worker(wait=False), cluster.worker(wait=False)
-        measure(first, second)  # The markets are opened, and the code is loaded.
+        measure(backlog, first, second)  # The markets are opened, and the code is loaded.
         for _ in range(rounds):
-            costs[2].append(measure(first, second))
-            second.signal(signal.SIGSTOP)
-            costs[1].append(measure(first))
-            second.signal(signal.SIGCONT)
+            for workers, then in ([first, second], signal.SIGSTOP), ([first], signal.SIGCONT):
+                for load in backlog, steady:
+                    costs[load, len(workers)].append(measure(load, *workers))
+                second.signal(then)
         wait_for(lambda: cluster.balanced(first, second))
-        time.sleep(5)
         before = _cpu([first, second])
-        time.sleep(15)
-        idle = (_cpu([first, second]) - before) / 15
+        time.sleep(10)
+        idle = (_cpu([first, second]) - before) / 10
 
-    for count, each in costs.items():
-        print(f"{count} worker(s): {median(each):.2f} µs of CPU a tick ({min(each):.2f} to {max(each):.2f})")
-    ratio = median(costs[2]) / median(costs[1])
-    print(f"two over one: {ratio:.2f}; with no ticks, the two together take {idle:.0%} of a core")
+    ratios = {load: median(costs[load, 2]) / median(costs[load, 1]) for load in (backlog, steady)}
+    for (load, count), each in costs.items():
+        spread = f"{min(each):.2f} to {max(each):.2f}"
+        print(f"{load.__name__}, {count} worker(s): {median(each):.2f} µs of CPU a tick ({spread})")
+    print("two over one:", ", ".join(f"{load.__name__} {ratio:.2f}" for load, ratio in ratios.items()))
+    print(f"with no ticks, the two together take {idle:.0%} of a core")
     print(f"the three nodes together: {median(servers):.0f} µs of CPU a message")
-    return ratio <= SECOND_WORKER
+    return max(ratios.values()) <= SECOND_WORKER
 
 
-def _hours(symbols=96, seconds=2 * 3600):
+def _hours(symbols=96, seconds=5400):
     """A tick a second for each symbol, in parts of so many seconds, without end."""
     random, names, level = np.random.default_rng(0), [f"S{n}" for n in range(symbols)], np.zeros(symbols)
     for start in itertools.count(at("2024-01-01"), seconds * SECOND):

@@ -23,6 +23,7 @@ from monitor.settings import Source
 
 _OLDEST_SERVER = (2, 15)
 _REPLICAS = 3
+_PACE = 0.5  # seconds. Unpaced, a worker with time to spare would spend it all on ever smaller commits.
 _NAME_IN_USE, _NOT_CLUSTERED = 10058, 10074  # JetStream's error codes
 
 
@@ -42,7 +43,9 @@ async def subscription(
     heed_cancellation()
     async with connection(source) as client:
         await open_stream(client, source.partitions)
-        yield await StreamReceiver.open(client, STREAM, f"{number}.{SUBJECTS}", positions)
+        receiver = await StreamReceiver.open(client, STREAM, f"{number}.{SUBJECTS}", positions)
+        receiver.pace = _PACE
+        yield receiver
 
 
 async def open_stream(client: Client, partitions: int) -> None:
