@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 from pathlib import Path
 from typing import Any, get_args
 
@@ -38,7 +39,8 @@ def load(path: Path | None = None, **overrides: dict[str, Any]) -> Settings:
         variable = _PREFIX + "__".join(map(str, place)).upper()
         line = next((lines[place[:n]] for n in range(len(place), 0, -1) if place[:n] in lines), None)
         origin = f"{variable}: " if variable in os.environ else f"{path}, line {line}: " if line else ""
-        raise UserError(f"{origin}{'.'.join(map(str, place))}: {_complaint(error)}") from None
+        name = re.sub(r"(?i)(password|token|url|apprise|webhook)[:=].*", r"\1", ".".join(map(str, place)))
+        raise UserError(f"{origin}{name}: {_complaint(error)}") from None
 
 
 def _environment() -> dict[str, Any]:
@@ -66,8 +68,9 @@ def _read(path: Path, lines: dict[Place, int]) -> dict[str, Any]:
         raise UserError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a password
         mark = error.problem_mark or error.context_mark
-        hint = '; put a pattern in quotes, as in "*"' if "alias" in f"{error.context} {error.problem}" else ""
-        raise UserError(f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}{hint}") from None
+        starred = "alias" in f"{error.context} {error.problem}"
+        problem = 'put text that begins with a star in quotes, as in "*"' if starred else error.problem
+        raise UserError(f"{path}, line {mark.line + 1 if mark else 1}: {problem}") from None
     except (yaml.YAMLError, RecursionError):
         raise UserError(f"{path}: not a YAML file") from None
     if not isinstance(values, dict | None):
@@ -134,6 +137,8 @@ def _unknown(place: Place) -> str:
             types = (field.annotation, *get_args(field.annotation))
             section = next((t for t in types if isinstance(t, type) and issubclass(t, BaseModel)), section)
     keys = list(section.model_fields)
+    if ":" in str(place[-1]):
+        return "put a space after the colon"
     if meant := difflib.get_close_matches(str(place[-1]).lower(), keys, n=1):
         return f"unknown setting; did you mean {meant[0]}?"
     return f"unknown setting; the choices are {', '.join(keys)}"

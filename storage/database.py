@@ -158,11 +158,11 @@ def sqlite_path(url: str) -> Path | None:
 
 def _address(url: str) -> sa.URL:
     try:
-        address = sa.make_url(url if "://" in url else f"sqlite:///{url}")
+        address = sa.make_url(url if re.search("://|^postgres.*:|password=", url) else f"sqlite:///{url}")
     except (sa.exc.ArgumentError, ValueError):
         raise StorageError("the database URL cannot be read") from None
     backend = address.get_backend_name()
-    if backend == "sqlite" and address.database not in (None, "", ":memory:"):
+    if backend == "sqlite" and not address.host and address.database not in (None, "", ":memory:"):
         return address.set(drivername="sqlite")
     if backend in ("postgres", "postgresql") and "@" not in (address.host or ""):
         return address.set(drivername="postgresql+psycopg")

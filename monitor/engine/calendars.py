@@ -120,14 +120,14 @@ class ExchangeCalendar(Calendar):
         import exchange_calendars
 
         try:
-            self.name = exchange_calendars.resolve_alias(name.upper())
+            self.name = exchange_calendars.resolve_alias(name if "_" in name else name.upper())
         except exchange_calendars.errors.InvalidCalendarName:
             raise ValueError(f"{name} is no known calendar; use a code such as XNYS or XLON") from None
         # Building a calendar takes a while, so its class answers until a date is asked for.
         self._exchange = exchange_calendars.calendar_utils._default_calendar_factories[self.name]
         unbuilt = object.__new__(self._exchange)
         marks = (unbuilt.open_times, unbuilt.break_start_times, unbuilt.break_end_times, unbuilt.close_times)
-        minutes = [times[-1][1].hour * 60 + times[-1][1].minute for times in marks if times]
+        minutes = [times[-1][1].hour * 60 + times[-1][1].minute for times in marks if times and times[-1][1]]
         minutes[0] += 1440 * unbuilt.open_offset
         minutes[-1] += 1440 * unbuilt.close_offset
         super().__init__(ZoneInfo(str(unbuilt.tz)), list(zip(minutes[::2], minutes[1::2], strict=True)))

@@ -14,15 +14,17 @@ from numpy.typing import NDArray
 from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from monitor.engine.calendars import Calendar
 from monitor.refusals import Reason
-from monitor.times import DAY, SECOND
+from monitor.times import DAY, MINUTE, SECOND
 
 _KEEP, _HOLD, _SPIKE, _STRAY = range(4)
 _REASONS: dict[int, Reason] = {_SPIKE: "spike", _STRAY: "stray_time"}
 
 _WITNESSES = 6  # the most ticks that a verdict waits for
 _LEAP = 45 * DAY  # a stamp this far ahead could silence a market for good, so it needs three witnesses
+_PATIENCE = 10 * MINUTE  # between two ticks, before the second is doubtful
 _BURST = 2 * SECOND  # how long a run of bad prints can last
 _LEAST_SPIKE = 0.005
+_WILD_MOVE = 0.5  # never believed without a witness
 _FIRST_MOVE = 0.003  # generous, until the usual move is learned
 _SPIKE_MOVES = 12.0  # a doubtful move, in usual moves
 
@@ -30,10 +32,8 @@ Rejected = list[tuple[Reason, Ints, Floats]]
 
 
 class Cleaner:
-    def __init__(self, calendar: Calendar, interval: int) -> None:
+    def __init__(self, calendar: Calendar) -> None:
         self.calendar = calendar
-        # Trading time that may pass between two ticks without the second being doubtful.
-        self.patience = 2 * interval
         self.last = record(time="i8", price="f8", move="f8")
         self.held_times, self.held_prices = np.empty(0, np.int64), np.empty(0)
 
@@ -43,15 +43,19 @@ class Cleaner:
         return float(self.last.item()[1])
 
     @property
+    def kept_until(self) -> int | None:
+        time, price, _ = self.last.item()
+        return int(time) if price else None
+
+    @property
     def holds(self) -> bool:
         return len(self.held_times) > 0
 
     @property
     def newest(self) -> int | None:
         """The latest stamp that was kept or is held."""
-        time, price, _ = self.last.item()
-        stamps = self.held_times.tolist()
-        return max([time, *stamps]) if price else max(stamps, default=None)
+        kept, held = self.kept_until, self.held_times.tolist()
+        return max(held, default=None) if kept is None else max([kept, *held])
 
     def take(
         self, times: Ints, prices: Floats, rejected: Rejected, *, final: bool = False
@@ -66,7 +70,7 @@ class Cleaner:
             return times, prices
         verdicts = np.empty(len(times), np.uint8)
         spans = self.calendar.spans(*extent(times))
-        judged, kept = _judge(self.last, times, prices, verdicts, spans, self.patience, final)
+        judged, kept = _judge(self.last, times, prices, verdicts, spans, final)
         if judged < len(times) or len(self.held_times):
             self.held_times, self.held_prices = times[judged:].copy(), prices[judged:].copy()
             times, prices, verdicts = times[:judged], prices[:judged], verdicts[:judged]
@@ -101,7 +105,6 @@ def _judge(
     prices: Floats,
     verdicts: NDArray[np.uint8],
     spans: Records,
-    patience: int,
     final: bool,
 ) -> tuple[int, int]:
     """Give verdicts up to the first tick that must wait. Returns how many were judged, and kept."""
@@ -118,16 +121,14 @@ def _judge(
         verdict, move = _KEEP, _move(last.price, prices[i])
         if times[i] < last.time - _LEAP:
             verdict = _STRAY
-        elif times[i] - last.time > patience and _is_far(spans, last.time, times[i], patience):
-            verdict = _judge_time(times[i : i + 1 + _WITNESSES], last.time, patience)
+        elif times[i] - last.time > _PATIENCE and _is_far(spans, last.time, times[i]):
+            verdict = _judge_time(times[i : i + 1 + _WITNESSES], last.time)
         doubtful = max(_LEAST_SPIKE, _SPIKE_MOVES * last.move)
         if verdict == _KEEP and move > doubtful:
-            verdict = _judge_price(
-                times[i : i + 1 + _WITNESSES], prices[i : i + 1 + _WITNESSES], last.price, patience
-            )
+            verdict = _judge_price(times[i : i + 1 + _WITNESSES], prices[i : i + 1 + _WITNESSES], last.price)
         if verdict == _HOLD and not final:
             return i, kept
-        verdicts[i] = _KEEP if verdict == _HOLD else verdict
+        verdicts[i] = verdict if verdict != _HOLD else _KEEP if move < _WILD_MOVE else _SPIKE
         if verdicts[i] == _KEEP:
             kept += 1
             if times[i] >= last.time:
@@ -137,24 +138,26 @@ def _judge(
 
 
 @subkernel
-def _judge_time(times: Ints, before: int, patience: int) -> int:
+def _judge_time(times: Ints, before: int) -> int:
     """Whether the ticks after the first have followed it, or carry on from the time `before` it."""
     needed = 3 if times[0] - before > _LEAP else 1
     for time in times[1:]:
-        if time >= times[0] - patience // 2:
+        if time == times[0]:  # It may be the same tick, sent again.
+            continue
+        if time >= times[0] - _PATIENCE // 2:
             needed -= 1
             if not needed:
                 return _KEEP
-        elif time >= before - patience:
+        elif time >= before - _PATIENCE:
             return _STRAY
-    return _HOLD if len(times) <= _WITNESSES else _STRAY
+    return _HOLD if len(times) <= _WITNESSES else _KEEP if times[-1] >= times[0] else _STRAY
 
 
 @subkernel
-def _judge_price(times: Ints, prices: Floats, before: float, patience: int) -> int:
+def _judge_price(times: Ints, prices: Floats, before: float) -> int:
     """Whether the price comes straight back from the first tick to where it was `before`."""
     for i in range(1, len(times)):
-        if times[i] - times[0] > patience and _move(before, prices[0]) < 0.5:
+        if times[i] - times[0] > _PATIENCE and _move(before, prices[0]) < _WILD_MOVE:
             return _KEEP  # After so long, a return to the old price is a move of its own.
         if times[i] >= times[0] - _BURST and _move(before, prices[i]) < _move(before, prices[0]) / 4:
             return _SPIKE
@@ -164,8 +167,8 @@ def _judge_price(times: Ints, prices: Floats, before: float, patience: int) -> i
 
 
 @subkernel
-def _is_far(spans: Records, start: int, end: int, patience: int) -> bool:
-    return end - start > _LEAP or _traded(spans, end) - _traded(spans, start) > patience
+def _is_far(spans: Records, start: int, end: int) -> bool:
+    return end - start > _LEAP or _traded(spans, end) - _traded(spans, start) > _PATIENCE // 2
 
 
 @subkernel

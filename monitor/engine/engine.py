@@ -54,6 +54,6 @@ class Engine:
             return Refusal("bad_symbol", symbol, f"over limits.symbol_length ({limits.symbol_length})")
         if not symbol.strip() or not symbol.isprintable():
             return Refusal("bad_symbol", symbol, "a symbol must be printable text")
-        if len(self.markets) >= limits.symbols:
+        if len(self.markets) >= limits.symbols and symbol not in self.settings.markets:
             return Refusal("too_many_symbols", symbol, f"over limits.symbols ({limits.symbols})")
         return None

@@ -32,7 +32,7 @@ class Market:
         """The newest stamp that was not rejected, held ticks included."""
         self._last_close = NEVER
         self._listing, self._plan = listing, plan
-        self._cleaner = Cleaner(self.calendar, timing.interval)
+        self._cleaner = Cleaner(self.calendar)
         self._builder = BarBuilder(self.calendar, timing)
         if listing.state:
             self._resume(listing.state)
@@ -101,7 +101,7 @@ class Market:
 
     def watermark(self, daily: bool) -> int:
         """Ticks, or daily closes, from before this time are history."""
-        return max(NEVER, (self.last_day + 1) * DAY) if daily else self._cleaner.newest or NEVER
+        return max(NEVER, (self.last_day + 1) * DAY) if daily else self._cleaner.kept_until or NEVER
 
     def listing(self) -> Listing:
         """All that a restart needs besides the bars."""

@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import re
 import time
+import zlib
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 
@@ -12,6 +13,7 @@ import nats
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.js import api
+from nats.js.errors import NotFoundError
 
 from monitor.ingest.source import (
     BATCH_BYTES,
@@ -102,10 +104,14 @@ class StreamReceiver:
     async def open(
         cls, client: Client, stream: str, subjects: str, positions: Mapping[str, bytes]
     ) -> "StreamReceiver":
-        name, origin = f"jetstream/{subjects}", str((await client.jetstream().stream_info(stream)).created)
-        stored_origin, sequence = msgspec.json.decode(positions.get(name, b'["", 0]'))
-        # A stream that was made anew counts from 1 again.
-        receiver = cls(client, stream, subjects, name, origin, sequence if stored_origin == origin else 0)
+        name, streams = f"jetstream/{subjects}", client.jetstream()
+        info = await streams.stream_info(stream)
+        origin, sequence, checksum = msgspec.json.decode(positions.get(name, b'["", 0, 0]'))
+        # A stream that was made anew, or has lost its end in a power cut, gives out the same numbers again.
+        same = origin == str(info.created) and sequence <= info.state.last_seq
+        with suppress(NotFoundError):
+            same = same and zlib.crc32((await streams.get_msg(stream, sequence)).data or b"") == checksum
+        receiver = cls(client, stream, subjects, name, str(info.created), sequence if same else 0)
         await receiver._attach()
         return receiver
 
@@ -125,7 +131,9 @@ class StreamReceiver:
             raise BrokerError("JetStream sent a message that is already committed")
         self._sequence = last.sequence.stream
         self._due = 0 if last.num_pending else time.monotonic() + self.pace
-        position = {self._name: msgspec.json.encode([self._origin, self._sequence])}
+        position = {
+            self._name: msgspec.json.encode([self._origin, self._sequence, zlib.crc32(arrived[-1].data)])
+        }
         start = self._subjects.index(SUBJECTS)  # after the server's prefix, or a partition's number
         return Batch(
             [(topic(each.subject[start:]), each.data) for each in arrived], position, last.num_pending

@@ -71,14 +71,21 @@ def decode(messages: Iterable[tuple[str, bytes]], limits: Limits) -> Decoded:
             Refusal("bad_time", symbols[first], f"time {rows[first].time!r:.80}", int((~timed).sum()))
         )
 
+    flags = [row.daily for row in rows]
+    if not any(flags):
+        return Decoded([ticks[timed]], refusals)
     parts, start = [], 0
-    for daily, run in groupby([row.daily for row in rows]):
+    for daily, run in groupby(flags):
         rest = slice(start, start := start + len(list(run)))
-        part = ticks[rest][timed[rest]]
-        parts.append(
-            Ticks(part.symbols, part.codes, part.times // DAY * DAY, part.prices, True) if daily else part
-        )
+        parts.append(_part(ticks[rest][timed[rest]], daily))
     return Decoded(parts, refusals)
+
+
+def _part(ticks: Ticks, daily: bool) -> Ticks:
+    """With its own symbols alone, or a payload of many parts would take quadratic time."""
+    present, codes = np.unique(ticks.codes, return_inverse=True)
+    times = ticks.times // DAY * DAY if daily else ticks.times
+    return Ticks([ticks.symbols[code] for code in present], codes, times, ticks.prices, daily)
 
 
 def _parse(payload: bytes, limits: Limits) -> Sequence[_Tick]:

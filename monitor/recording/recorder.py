@@ -10,6 +10,7 @@ from monitor.engine.engine import Engine
 from monitor.engine.market import Market
 from monitor.engine.outcome import Outcome
 from monitor.recording.checkpoints import Checkpoints
+from monitor.recording.future import without_leaps
 from monitor.recording.pairs import Pairs
 from monitor.recording.share import WHOLE, Share
 from monitor.refusals import Refusal
@@ -62,7 +63,8 @@ class Recorder:
         """Run ticks through the engine, and commit their effect with the source's position."""
         with self.transaction(outcome) as (store, outcome):
             for ticks in batches:
-                self.engine.take(self._admit(store, ticks, outcome), outcome)
+                admitted = self._admit(store, ticks, outcome)
+                self.engine.take(without_leaps(admitted, self.engine, outcome), outcome)
             self._write_markets(store, outcome)
             outcome.events += self.pairs.advance(store, {stream for stream, _ in outcome.bars})
             store.put_positions(position)

@@ -5,6 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from datetime import timedelta
 
 from rich.console import Console
 from rich.progress import Progress
@@ -27,8 +28,20 @@ def replay_files(files: Sequence[PriceFile], settings: Settings, *, keep: bool) 
         )
         database = stack.enter_context(Database(url, durable=keep))
         stack.enter_context(database.locked())
-        events = _replay(files, settings, database)
+        events = _replay(files, _with_stored_interval(settings, database), database)
     return sorted(events, key=lambda event: (event.detected_at, event.id))
+
+
+def _with_stored_interval(settings: Settings, database: Database) -> Settings:
+    """Unless the settings name one, since another would start every market's intraday warm-up again."""
+    with database.reading() as store:
+        intervals = Counter(listing.interval for listing in store.listings().values())
+    if not intervals or "interval" in settings.bars.model_fields_set:
+        return settings
+    bars = settings.bars.model_copy(
+        update={"interval": timedelta(microseconds=intervals.most_common(1)[0][0])}
+    )
+    return settings.model_copy(update={"bars": bars})
 
 
 def _replay(files: Sequence[PriceFile], settings: Settings, database: Database) -> list[Event]:

@@ -54,7 +54,7 @@ class Intake:
                 status.connected[name] = False
 
     async def _consume(self, recorder: Recorder, receiver: Receiver) -> None:
-        clock = WallClock(recorder.engine.markets)
+        clock = WallClock(recorder.engine.markets, now())
         while True:
             batch = await receiver.receive()
             started = time.monotonic()

@@ -16,7 +16,7 @@ from monitor.ingest.source import Batch
 from monitor.recording.recorder import Recorder
 from monitor.recording.share import WHOLE, Share
 from monitor.settings import Settings
-from monitor.times import MINUTE, micros, now
+from monitor.times import DAY, MINUTE, micros, now
 from storage import Database, EventLabels, Incident, Stream
 
 State = Literal["alert", "stale", "warming_up", "open", "shut"]
@@ -24,6 +24,7 @@ State = Literal["alert", "stale", "warming_up", "open", "shut"]
 Companion = Callable[["Status"], Coroutine[Any, Any, None]]
 """A task that runs for as long as the daemon does; in a cluster, on one worker at a time."""
 
+_ABANDONED = 14 * DAY  # A symbol that the settings do not name, and that is silent for so long, was a slip.
 _SHOWN_FOR = MINUTE  # A backlog can open and resolve an incident at once, and a scrape must still see it.
 
 
@@ -192,6 +193,11 @@ class Status:
     def _is_stale(self, symbol: str, opened: int | None, time: int) -> bool:
         """Whether a market that has been open since `opened` has sent nothing for too long."""
         heard = self.heard.get(symbol, NEVER if self.simulated else self.started)
+        if (
+            self.settings.entry(symbol) is None
+            and time - self.heard.get(symbol, self.last_tick.get(symbol, heard)) > _ABANDONED
+        ):
+            return False
         return opened is not None and time - max(heard, opened) > micros(self.settings.alerts.stale_after)
 
     def conditions(self) -> dict[str, set[State]]:

@@ -50,6 +50,8 @@ def test_no_cell_of_the_csv_is_a_formula(url):
         (["run", "--config", "missing.yaml"], "missing.yaml"),
         (["events", "--db", "sqlite:///missing.db"], "missing.db"),
         (["events", "--db", "mysql://me:hunter2@host/db"], "postgresql://"),
+        (["events", "--db", "host=here password=hunter2"], "URL"),
+        (["events", "--db", "sqlite://folder/file.db"], "sqlite:///"),
         (["events", "--since", "yesterday"], "--since"),
     ],
 )

@@ -98,6 +98,8 @@ def test_a_bad_variable_is_named(monkeypatch, variable):
         "source: {url: 'mqtt://me:hunter2/x@host'}",
         "source: {password: 'hunter2}",
         "source: {pasword: hunter2}",
+        "source: {password:hunter2}",
+        "source: {password: *hunter2}",
     ],
 )
 def test_no_error_quotes_a_password(file, text):

@@ -21,6 +21,11 @@ def test_sessions_agree_with_the_library(name):
     assert [(session[0][0], session[-1][1]) for session in sessions] == expected
 
 
+def test_every_calendar_of_the_library_has_hours():
+    names = exchange_calendars.get_calendar_names(include_aliases=False)
+    assert [name for name in names if not 0 < calendar(name).bars_per_day(MINUTE) <= 1440] == []
+
+
 def test_singapore_and_kuala_lumpur_stop_for_lunch():
     assert hours(calendar("XSES"), "2024-06-04") == [
         "06-04T01:00",

@@ -46,7 +46,7 @@ def test_a_spike_never_reaches_a_bar(clean, factor, count):
     assert result(spiked) == (*clean, {"spike": count})
 
 
-@pytest.mark.parametrize("position", [0, 1, NOON])
+@pytest.mark.parametrize("position", [0, 1, NOON, 11 * PER_DAY - 9])
 @pytest.mark.parametrize("offset", [HOUR, DAY, 3650 * DAY, -3650 * DAY])
 def test_a_stamp_far_from_its_neighbours_is_lost_alone(clean, position, offset):
     stray = with_extra(position, TICKS.times[position] + offset, TICKS.prices[position])
@@ -55,6 +55,11 @@ def test_a_stamp_far_from_its_neighbours_is_lost_alone(clean, position, offset):
 
 def test_two_wild_stamps_in_a_row_do_not_silence_the_market(clean):
     stray = with_extra(NOON, TICKS.times[NOON] + 3650 * DAY + np.arange(2), TICKS.prices[[NOON, NOON]])
+    assert result(stray) == (*clean, {"stray_time": 2})
+
+
+def test_a_stray_tick_that_is_sent_again_is_not_its_own_witness(clean):
+    stray = with_extra(NOON, TICKS.times[[NOON, NOON]] + DAY, TICKS.prices[[NOON, NOON]])
     assert result(stray) == (*clean, {"stray_time": 2})
 
 

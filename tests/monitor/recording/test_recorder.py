@@ -127,6 +127,18 @@ def test_retention_drops_old_intraday_bars_and_nothing_that_a_restart_needs(url,
         assert 87 <= np.ptp(store.bars("A", "intraday")["end"]) / DAY <= 90
 
 
+def test_a_close_in_a_wrong_year_does_not_end_the_daily_horizon(url):
+    history = closes(days=100)
+    history.times[50] += 100 * 365 * DAY
+    assert record(url, history).engine.markets["A"].last_day == history.times[-1] // DAY
+
+
+@pytest.mark.parametrize("days_ahead", [0, 3650])
+def test_a_simulation_may_run_on_into_the_future(url, days_ahead):
+    history = closes(days=600, start=np.datetime64("today") + days_ahead)
+    assert record(url, history[:10], history[10:]).engine.markets["A"].last_day == history.times[-1] // DAY
+
+
 def test_only_a_few_refusals_are_sampled(database_url):
     refusals = [Refusal("unreadable", "a\0\ud800", "not JSON")] * 1000
     with Database(database_url) as database:

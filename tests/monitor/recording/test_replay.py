@@ -1,7 +1,10 @@
+import numpy as np
+
 from monitor.ingest.files import read_prices
 from monitor.recording.replay import replay_files
 from monitor.settings import Settings
-from tests.markets import MARKETS, PER_DAY, closes, merged, stored, two_markets, write_csv
+from monitor.times import DAY
+from tests.markets import MARKETS, PER_DAY, closes, merged, record, stored, two_markets, walk, write_csv
 
 TICKS = two_markets(days=40)
 CLOSES = merged(
@@ -50,3 +53,16 @@ def test_older_ticks_complete_the_bars(tmp_path):
 def test_daily_history_can_follow_the_ticks_that_it_precedes(tmp_path, database_url):
     replay(tmp_path, TICKS, database_url)
     assert [e.id for e in replay(tmp_path, CLOSES, database_url)] == [e.id for e in replay(tmp_path, CLOSES)]
+
+
+def test_a_stray_stamp_at_the_end_of_one_file_does_not_hide_the_next(tmp_path, database_url):
+    first = TICKS[np.append(np.arange(20_000), 19_999)]
+    first.times[-1] += 100 * DAY
+    parts = replay(tmp_path, first, database_url) + replay(tmp_path, TICKS[20_000:], database_url)
+    assert sorted(parts, key=str) == sorted(replay(tmp_path, TICKS), key=str)
+
+
+def test_a_replay_keeps_the_interval_of_the_database(tmp_path, database_url):
+    record(database_url, walk("C", days=10), bars={"interval": "1m"})
+    replay(tmp_path, CLOSES, database_url)
+    assert record(database_url, bars={"interval": "1m"}).engine.markets["C"].watches["intraday"].ready
