@@ -84,7 +84,7 @@ class _Collector(Collector):
         yield gauge(
             "markets", "Markets in each state.", "state", (((state,), totals[state]) for state in states)
         )
-        held = (((s, state), state in conditions[s]) for s in detailed for state in states)
+        held = (((s, state), state in conditions.get(s, ())) for s in detailed for state in states)
         yield gauge("market_state", "1 for each state that a market is in.", "symbol state", held)
         markets = [self.status.markets[symbol] for symbol in detailed if symbol in self.status.markets]
         yield gauge(
