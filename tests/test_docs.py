@@ -46,7 +46,7 @@ def test_every_command_and_flag_exists(page):
             command = command.commands[words.pop(0)]
         flags = {flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts}
         assert set(re.findall(r"--[\w-]+", line)) <= flags | {"--help"}
-    for target in re.findall(r"(?:^|`)make ([a-z]+)", page.read_text(), re.M):
+    for target in re.findall(r"(?:^|`)make ([a-z]+)(?:`|$| +#)", page.read_text(), re.M):
         subprocess.run([program("make"), "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
 
 

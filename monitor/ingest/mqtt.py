@@ -123,6 +123,7 @@ class MqttReceiver:
             packets = b"".join([struct.pack("!BBH", PUBACK, 2, packet) for packet in self._unacknowledged])
             self._paho._packet_queue(PUBACK, packets, 0, 1)
             self._unacknowledged = []
+            await asyncio.sleep(0)  # aiomqtt schedules the write, and must do so before a read can close.
 
     def _read(self, size: int) -> bytes:
         if not (data := self._buffer.read(size)):

@@ -124,7 +124,7 @@ def test_tls_and_a_password_that_is_never_shown(tmp_path):
     subject = ["-subj", "/CN=localhost", "-addext", "subjectAltName=IP:127.0.0.1"]
     request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate, *subject]
     subprocess.run([program("openssl"), *request], check=True, capture_output=True)
-    subprocess.run([program("mosquitto_passwd"), "-cb", passwords, "me", "hunter2"], check=True)
+    subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, "me", "hunter2"], check=True)
     plain = free_port()
     secure = f"certfile {certificate}\nkeyfile {key}\npassword_file {passwords}\nallow_anonymous true"
     with Mosquitto(tmp_path, f"{secure}\nlistener {plain} 127.0.0.1") as broker:
