@@ -15,7 +15,7 @@ _REST = 4  # times as long as a survey took, so that surveys take a fifth of a c
 
 
 async def keep_surveying(status: Status) -> None:
-    revision = await status.news(0)
+    revision, last = await status.news(0), 0.0
     while True:
         started = time.monotonic()
         try:
@@ -23,7 +23,8 @@ async def keep_surveying(status: Status) -> None:
         except Exception:
             status.failures["survey"] += 1
             log.exception("the links could not be updated")
-        await asyncio.sleep(min(max(1, _REST * (time.monotonic() - started)), 10))
+        before, last = last, time.monotonic() - started
+        await asyncio.sleep(min(max(1, _REST * min(before, last)), 10))  # One slow survey was only compiling.
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_REFRESH):
                 revision = await status.news(revision)
