@@ -1,5 +1,6 @@
 """The `shockwatch` command."""
 
+import gc
 import logging
 import os
 import sys
@@ -27,9 +28,15 @@ app.add_typer(feed.app, name="feed")
 app.add_typer(notify.app, name="notify")
 
 
-def main() -> None:
+def tune_interpreter() -> None:
     # The matrices are small: idle threads of the linear algebra library would only burn the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Hardly anything here makes cycles, and searching for them often would slow the imports and every batch.
+    gc.set_threshold(100_000)
+
+
+def main() -> None:
+    tune_interpreter()
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("monitor").setLevel(logging.INFO)
     try:

@@ -108,7 +108,9 @@ class Chaos:
             self.mosquitto.stop(signal.SIGKILL)
             self.mosquitto.start()
         else:
-            (server,) = psutil.Process(self.daemon.process.pid).children()
+            (server,) = [
+                c for c in psutil.Process(self.daemon.process.pid).children() if c.name() == "nats-server"
+            ]
             server.kill()
             wait_for(lambda: not server.is_running())
 

@@ -1,7 +1,8 @@
 """`make bench`: speed and memory, each beside its reference. `python -m benchmarks.speed [PART...]`."""
 
 import argparse
-import importlib
+import subprocess
+import sys
 
 PARTS = ("ingest", "replay", "detectors", "universe", "startup", "endurance")
 
@@ -14,7 +15,8 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     for part in parts:
         print(f"\n== {part}", flush=True)
-        importlib.import_module(f"benchmarks.speed.{part}").main()
+        # Each in a process of its own, so that none inherits another's memory.
+        subprocess.run([sys.executable, "-c", f"from {__package__}.{part} import main; main()"], check=True)
 
 
 if __name__ == "__main__":

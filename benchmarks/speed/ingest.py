@@ -13,8 +13,9 @@ import aiomqtt
 import msgspec
 import numpy as np
 
-from benchmarks.speed.load import SETTINGS, START, connected, cpu_seconds, publication, publications
-from tests.servers import Daemon, Mosquitto, Process, program
+from benchmarks.speed.load import SETTINGS, START, SYMBOLS, connected, cpu_seconds, publication, publications
+from tests.markets import closes, merged, record
+from tests.servers import Daemon, Mosquitto, Process, program, wait_for
 
 SINGLES, BATCHES = 180_000, 36_000
 PROBES = 400
@@ -49,11 +50,18 @@ def cost(broker, pid, packets):
 
 @contextmanager
 def running(folder):
+    """A warm daemon: it has a history, and has loaded all that it will need."""
     folder.mkdir()
+    record(
+        f"sqlite:///{folder}/shockwatch.db",
+        merged(*(closes(s, seed=i) for i, s in enumerate(SYMBOLS))),
+        **SETTINGS,
+    )
     with (
         Mosquitto(folder, saving=False) as broker,
         Daemon(folder, source={"kind": "mqtt", "url": broker.url}, **SETTINGS) as daemon,
     ):
+        wait_for(lambda: daemon.samples("cross_intensity"))
         yield broker, daemon
 
 

@@ -60,5 +60,6 @@ def connected(port):
 
 
 def cpu_seconds(pid):
-    times = psutil.Process(pid).cpu_times()
-    return times.user + times.system
+    """Of a process and its children."""
+    process = psutil.Process(pid)
+    return sum(sum(each.cpu_times()[:2]) for each in (process, *process.children()))

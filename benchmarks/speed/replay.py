@@ -4,6 +4,7 @@ import time
 
 import pandas as pd
 
+from monitor.cli import tune_interpreter
 from monitor.ingest.files import Reading, read_prices
 from monitor.recording.replay import replay_files
 from monitor.settings import Settings
@@ -22,7 +23,7 @@ def reference():
     trades.set_index(pd.to_datetime(trades["time"], unit="ms"))["price"].resample("5min").last()
 
 
-def best(work, runs=5):
+def best(work, runs=10):
     """CPU seconds. The first run, which imports and compiles, is never the best."""
     spent = []
     for _ in range(runs):
@@ -36,5 +37,6 @@ def main():
     if not TRADES.is_file():
         print("not run: ../shared is missing")
         return
+    tune_interpreter()
     replay, pandas = best(ours), best(reference)
     print(f"replay {replay:.2f} s, pandas {pandas:.2f} s: {replay / pandas:.2f} times its CPU")

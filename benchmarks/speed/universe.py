@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 from prometheus_client import generate_latest
 
+from monitor.cli import tune_interpreter
 from monitor.engine.outcome import Outcome
 from monitor.engine.rehearsal import rehearse
 from monitor.outputs.metrics import registry
@@ -69,6 +70,7 @@ def measure(count, database):
 
 
 def main():
+    tune_interpreter()
     print("symbols  engine s  with commit s  KB intraday  with daily  scrape s    lines")
     kept = []  # or the second run would take over the memory of the first
     for count in (1000, 10_000):

@@ -37,7 +37,7 @@ def run(
     simulated: bool = False,
 ) -> None:
     """Run until SIGTERM or SIGINT. Nobody is notified of what happens in `simulated` markets."""
-    # The intake loses its turn at each system call. A scrape or a survey must not then keep it for 5 ms.
+    # The intake loses its turn at each system call. A scrape or the page must not then keep it for 5 ms.
     sys.setswitchinterval(0.0001)
     if simulated:
         settings = settings.model_copy(update={"notifications": {}})

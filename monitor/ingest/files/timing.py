@@ -65,7 +65,8 @@ def find_spelling(
     """`whole` reads the column of times to its end, which happens only while the date order is in doubt."""
     digits, unit = _digits(columns.time, columns.start)
     order = "mdy" if reading.dayfirst is False else "dmy"
-    if reading.dayfirst is None and any(map(_needs_an_order, columns.time.cells[:20])):
+    are_epochs = digits is Digits.EPOCH and _most(is_number, columns.time.cells)
+    if reading.dayfirst is None and not are_epochs and any(map(_needs_an_order, columns.time.cells[:20])):
         order = order_of(distinct(cut(tidy(texts)).field("date"))[0] for texts in whole())
     return Spelling(digits, order, unit, _clock_digits(time_of_day), reading.timezone is not None)
 

@@ -65,8 +65,10 @@ def test_replay_prints_what_the_daemon_stores(tmp_path):
     assert (checked.returncode, checked.stdout, checked.stderr) == (0, "", "")
 
 
-def test_the_embedded_broker_dies_with_a_killed_daemon(tmp_path):
-    with Daemon(tmp_path) as daemon:
+def test_no_child_outlives_a_killed_daemon(tmp_path):
+    record(f"sqlite:///{tmp_path}/shockwatch.db", TICKS)
+    with Daemon(tmp_path, **MARKETS) as daemon:
+        wait_for(lambda: daemon.samples("cross_intensity", source="A", target="B"))
         children = psutil.Process(daemon.process.pid).children(recursive=True)
         assert "nats-server" in [child.name() for child in children]
         daemon.stop(signal.SIGKILL)
