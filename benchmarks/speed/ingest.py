@@ -104,6 +104,7 @@ def delays(folder, rate):
     ):
         (publisher := threading.Thread(target=publish_steadily, args=[feed])).start()
         probes.sendall(probe(0) + probe(1))
+        time.sleep(2)  # for the markets and pairs to open
         query = "SELECT count(*) FROM events WHERE symbol = 'PROBE' AND detector = 'unit_change'"
         while publisher.is_alive() and len(found) < PROBES:
             time.sleep(np.random.default_rng(len(found)).uniform(0, 0.02))

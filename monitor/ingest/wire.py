@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate, groupby
@@ -11,7 +11,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from monitor.refusals import Reason, Refusal
 from monitor.settings import Limits
@@ -32,7 +32,15 @@ class _Tick(msgspec.Struct, gc=False):
     daily: bool = False
 
 
+class _Plain(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """What the busiest feeds send."""
+
+    time: int
+    price: float
+
+
 _decode = msgspec.json.Decoder(_Tick | list[_Tick]).decode
+_decode_plain = msgspec.json.Decoder(_Plain | list[_Plain]).decode
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,8 +55,10 @@ class _PayloadError(Exception):
         self.reason, self.cause = reason, cause
 
 
-def decode(messages: Iterable[tuple[str, bytes]], limits: Limits) -> Decoded:
+def decode(messages: Sequence[tuple[str, bytes]], limits: Limits) -> Decoded:
     """Turn (topic, payload) pairs into columns. Whatever cannot be read costs only itself."""
+    if plain := _all_plain(messages, limits):
+        return Decoded([plain], [])
     rows: list[_Tick] = []
     symbols: list[str] = []
     refusals: list[Refusal] = []
@@ -79,6 +89,29 @@ def decode(messages: Iterable[tuple[str, bytes]], limits: Limits) -> Decoded:
         rest = slice(start, start := start + len(list(run)))
         parts.append(_part(ticks[rest][timed[rest]], daily))
     return Decoded(parts, refusals)
+
+
+def _all_plain(messages: Sequence[tuple[str, bytes]], limits: Limits) -> Ticks | None:
+    """At half the cost, a batch in which every tick is a whole epoch number and a price."""
+    rows: list[_Plain] = []
+    topics: dict[str, int] = {}
+    codes, counts = [], []
+    try:
+        for topic, payload in messages:
+            if len(payload) > limits.payload_bytes:
+                return None
+            parsed = _decode_plain(payload)
+            rows += parsed if isinstance(parsed, list) else (parsed,)
+            counts.append(len(parsed) if isinstance(parsed, list) else 1)
+            codes.append(topics.setdefault(topic, len(topics)))
+        stamps = np.fromiter([row.time for row in rows], np.int64, len(rows))
+        times = _epochs(stamps, int(stamps.min()), int(stamps.max()))
+    except (ValueError, OverflowError):
+        return None
+    if times is None:
+        return None
+    prices = np.fromiter([row.price for row in rows], np.float64, len(rows))
+    return Ticks([topic[len(TOPIC) :] for topic in topics], np.repeat(codes, counts), times, prices)
 
 
 def _part(ticks: Ticks, daily: bool) -> Ticks:
@@ -146,12 +179,17 @@ def _price(row: _Tick) -> float:
 
 
 def _times(stamps: list[Any]) -> NDArray[np.int64]:
-    """Microseconds, or `_NO_TIME`. Whole numbers in one unit, the usual case, are converted together."""
-    if set(map(type, stamps)) == {int}:
-        low, high = min(stamps), max(stamps)
-        if _unit(low) == _unit(high) and low > 0 and _time(high) != _NO_TIME:
-            return np.array(stamps, np.int64) * _unit(low) // 1000
+    """Microseconds, or `_NO_TIME`."""
+    if set(map(type, stamps)) == {int} and (times := _epochs(stamps, min(stamps), max(stamps))) is not None:
+        return times
     return np.fromiter(map(_time, stamps), np.int64, len(stamps))
+
+
+def _epochs(stamps: ArrayLike, low: int, high: int) -> NDArray[np.int64] | None:
+    """Whole numbers are converted together, if all are good times in one unit."""
+    if _unit(low) == _unit(high) and low > 0 and _time(high) != _NO_TIME:
+        return np.asarray(stamps, np.int64) * _unit(low) // 1000
+    return None
 
 
 def _time(stamp: float | str | None) -> int:

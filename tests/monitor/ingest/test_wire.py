@@ -113,3 +113,13 @@ ANYTHING = st.recursive(
 def test_every_tick_is_either_passed_on_or_counted(ticks):
     decoded = decode([("ticks/A", json.dumps(ticks).encode())], Limits())
     assert sum(map(len, decoded.ticks)) + sum(refusal.count for refusal in decoded.refusals) == len(ticks)
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.lists(st.lists(st.integers(0, 2**64) | st.integers(10**12, 2 * 10**12), max_size=3), max_size=3))
+def test_plain_ticks_read_as_they_do_with_another_field_beside_them(payloads):
+    plain, other = (
+        [[{"time": time, "price": 1.5} | extra for time in times] for times in payloads]
+        for extra in ({}, {"venue": "X"})
+    )
+    assert read(*plain) == read(*other)
