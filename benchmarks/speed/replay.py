@@ -1,6 +1,11 @@
 """`replay` of 1.9 million trades, beside pandas reading and resampling them."""
 
+import gzip
+import tempfile
 import time
+from functools import partial
+from itertools import islice
+from pathlib import Path
 
 import pandas as pd
 
@@ -13,9 +18,9 @@ from tests.shared import SHARED
 TRADES = SHARED / "data/ticks/SPY_trades_2013-10-07_11.csv.gz"
 
 
-def ours():
+def ours(file):
     settings = Settings(markets={"SPY": {"calendar": "XNYS"}})
-    replay_files([read_prices(TRADES, Reading(symbol="SPY"))], settings, keep=False)
+    replay_files([read_prices(file, Reading(symbol="SPY"))], settings, keep=False)
 
 
 def reference():
@@ -38,5 +43,10 @@ def main():
         print("not run: ../shared is missing")
         return
     tune_interpreter()
-    replay, pandas = best(ours), best(reference)
-    print(f"replay {replay:.2f} s, pandas {pandas:.2f} s: {replay / pandas:.2f} times its CPU")
+    with tempfile.TemporaryDirectory() as folder, gzip.open(TRADES) as lines:
+        (few := Path(folder, "few.csv")).write_bytes(b"".join(islice(lines, 10)))
+        start, replay, pandas = map(best, (partial(ours, few), partial(ours, TRADES), reference))
+    print(
+        f"replay {replay:.3f} s, of which {start:.3f} s is start-up, as ten rows show; pandas {pandas:.3f} s"
+    )
+    print(f"{(replay - start) / pandas:.2f} times its CPU; {replay / pandas:.2f} with start-up")

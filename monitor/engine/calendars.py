@@ -83,8 +83,9 @@ class Calendar:
         low, high = first // DAY - 60, last // DAY + 60
         if low < start or high > end or not len(table):
             start, end = (min(low, start), max(high, end)) if len(table) else (low, high)
-            table = self._tabulate(range(start, end + 366))
-            self._table = (start, end + 365, table)
+            end += max(365, min(end - start, 20 * 365))  # so that a long replay seldom tabulates again
+            table = self._tabulate(range(start, end + 1))
+            self._table = (start, end, table)
         return table
 
     def vouch(self, time: int) -> None:
