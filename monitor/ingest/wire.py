@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import accumulate, groupby
@@ -55,8 +55,9 @@ class _PayloadError(Exception):
         self.reason, self.cause = reason, cause
 
 
-def decode(messages: Sequence[tuple[str, bytes]], limits: Limits) -> Decoded:
+def decode(messages: Iterable[tuple[str, bytes]], limits: Limits) -> Decoded:
     """Turn (topic, payload) pairs into columns. Whatever cannot be read costs only itself."""
+    messages = list(messages)
     if plain := _all_plain(messages, limits):
         return Decoded([plain], [])
     rows: list[_Tick] = []
