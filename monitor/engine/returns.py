@@ -60,10 +60,6 @@ class Returns(Stateful):
         self.slots = -(-1440 // self.slot_minutes)
         self._last = record(end="i8", day="i8", close="f8", zeros="i8", moved="i8")
 
-    @property
-    def frozen(self) -> bool:
-        return bool(self._last["zeros"][0] >= self.frozen_after)
-
     def take(self, bars: Bars) -> Moves:
         if self.splits:
             bars = bars.copy()

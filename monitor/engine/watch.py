@@ -48,10 +48,6 @@ class Watch(Stateful, ABC):
     def ready(self) -> bool:
         return all(detector.ready for detector in self.detectors.values())
 
-    @property
-    def frozen(self) -> bool:
-        return self._returns.frozen
-
     def take(self, bars: Bars) -> list[Event]:
         moves = self._returns.take(bars)
         events = list(self._notice(moves.others)) if len(moves.others) else []
