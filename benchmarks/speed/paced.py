@@ -35,6 +35,7 @@ class Load(NamedTuple):
     """Seconds between bursts. With none, each message goes when it is due."""
     array: int = 1
     probed: bool = False
+    bar: str = "5m"
 
 
 CASES = {
@@ -43,6 +44,7 @@ CASES = {
     "200-bursts": Load(200, 2000, spacing=1),
     "200-paged": Load(200, 1000, probed=True),
     "10000-paged": Load(10_000, 10_000, probed=True),
+    "10000-closing": Load(10_000, 10_000, probed=True, bar="10s"),
     "10000": Load(10_000, 20_000),
     "10000-bursts": Load(10_000, 20_000, spacing=1),
     "arrays": Load(200, 200_000, array=100),
@@ -109,7 +111,7 @@ def measure(folder, broker, load):
     with ExitStack() as stack:
         hook = stack.enter_context(Webhook())
         channels = {"desk": {"webhook": hook.url, "severity": "critical"}}
-        daemon = Daemon(folder, notifications=channels, markets={"*": {}})
+        daemon = Daemon(folder, notifications=channels, markets={"*": {}}, bars={"interval": load.bar})
         port = daemon.mqtt_port
         if broker == "mosquitto":
             server = stack.enter_context(Mosquitto(folder, saving=False))

@@ -77,14 +77,18 @@ class Engine:
                 if (newest := int(table.states["last_tick"][batch.rows].max())) != NEVER:
                     table.calendar.warn_if_uncovered(newest)
 
-    def wait_until(self, times: Mapping[str, int], outcome: Outcome) -> None:
-        """No tick is coming that is older than its market's time: settle held ticks, and close due bars."""
+    def wait_until(self, times: Mapping[str, int], outcome: Outcome, most: int | None = None) -> None:
+        """No tick is coming that is older than its market's time: settle held ticks, and close due bars.
+
+        With `most`, stop once the outcome has so many such markets.
+        """
         groups = defaultdict(list)
         for market in map(self.markets.__getitem__, times):
             groups[market.table].append(market)
         for table, markets in groups.items():
             untils, none = np.array([times[market.symbol] for market in markets]), np.empty(0, np.int64)
-            waiting = np.flatnonzero(table.is_waiting(_rows(markets), untils))
+            room = most and most - len(outcome.waited)
+            waiting = np.flatnonzero(table.is_waiting(_rows(markets), untils))[:room]
             if markets := [markets[m] for m in waiting.tolist()]:
                 batch = Batch(
                     _rows(markets), 0 * waiting, none, np.empty(0), np.empty(0), none, untils[waiting]

@@ -1,6 +1,6 @@
 """The one place where the wall clock closes a bar."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from monitor.core.times import DAY, MINUTE, SECOND
@@ -16,6 +16,8 @@ _TRACKING = MINUTE  # Stamps that keep this close to the wall clock, or to a fix
 _STEADY = 3 * SECOND  # A delay that lasts so long is not that of history being sent at speed.
 _CLOSING = 5 * MINUTE  # A feed that has come this near to the close has brought its day.
 _LEAST_QUIET, _MOST_QUIET = 3 * SECOND, 3 * MINUTE
+# Markets that one commit moves on. A whole exchange goes quiet at once, and other markets' ticks wait for it.
+_MOST_BESIDE_TICKS, _MOST_ALONE = 500, 10_000
 
 
 class _Feed(NamedTuple):
@@ -40,6 +42,7 @@ class WallClock:
         self.ahead = AheadFilter(engine.markets)
         self._feeds: dict[str, _Feed] = {}
         self._checked = self._listening_since = time
+        self._has_more = False
         self.note({symbol: market.progress for symbol, market in engine.markets.items()}, time)
 
     def note(self, progress: Mapping[str, tuple[float, int, int]], time: int) -> None:
@@ -54,10 +57,10 @@ class WallClock:
                 delay, since = (feed.delay, feed.since) if abs(lag - feed.delay) <= _TRACKING else (lag, time)
                 self._feeds[symbol] = _Feed(time, stamp, quiet, delay, since)
 
-    def close_quiet_bars(self, time: int, outcome: Outcome, busy: Container[str]) -> None:
+    def close_quiet_bars(self, time: int, outcome: Outcome, busy: Collection[str]) -> None:
         if time - self._checked > _LEAST_QUIET:  # The daemon was held up, and ticks may have queued.
             self._listening_since = time
-        if time - self._checked >= SECOND:
+        if self._has_more or time - self._checked >= SECOND:
             self._checked = time
             reached = {
                 symbol: time - min(max(feed.heard - feed.stamp, 0), LONGEST_DELAY) - feed.quiet
@@ -66,7 +69,8 @@ class WallClock:
                 and symbol not in busy
                 and (_is_live(feed) or _has_its_day(self._markets[symbol]))
             }
-            self._engine.wait_until(reached, outcome)
+            self._engine.wait_until(reached, outcome, most := _MOST_BESIDE_TICKS if busy else _MOST_ALONE)
+            self._has_more = len(outcome.waited) >= most
 
 
 def _is_live(feed: _Feed) -> bool:

@@ -5,6 +5,7 @@ import pytest
 
 from monitor.core.ticks import Ticks
 from monitor.core.times import HOUR, MINUTE, SECOND
+from monitor.engine.outcome import Outcome
 from monitor.runtime.wallclock import WallClock
 from testkit.markets import at, run
 
@@ -85,3 +86,16 @@ def test_the_day_closes_after_a_reconnection_and_leaves_a_late_auction_its_time(
 @pytest.mark.parametrize(("last_tick", "connected"), [(-2 * HOUR, HOUR), (-SECOND, 48 * HOUR)])
 def test_the_clock_leaves_a_day_that_is_unfinished_or_is_history(last_tick, connected):
     assert day_closes(CLOSE + last_tick, CLOSE + connected) is None
+
+
+@pytest.mark.parametrize(("busy", "turns"), [((), [1200, 0, 0, 0]), (("OTHER",), [500, 500, 200, 0])])
+def test_an_exchange_that_goes_quiet_closes_in_turns_while_other_ticks_flow(busy, turns):
+    symbols, last = [f"S{n}" for n in range(1200)], START + 5 * MINUTE - SECOND
+    engine, _ = run(Ticks(symbols, np.arange(1200), np.full(1200, last), np.full(1200, 100.0)))
+    clock, closed = WallClock(engine, last), []
+    clock.close_quiet_bars(last + 3 * SECOND, Outcome(), busy)
+    for commit in range(4):
+        clock.close_quiet_bars(last + 6 * SECOND + commit * SECOND // 20, outcome := Outcome(), busy)
+        closed.append([stream.symbol for stream, _ in outcome.bars])
+    assert list(map(len, closed)) == turns
+    assert [symbol for turn in closed for symbol in turn] == symbols
