@@ -1,7 +1,7 @@
 """Snapshots of streaming state, as plain arrays."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ class Stateful:
     objects, and dicts and lists of those. All other attributes are parameters, and never change. Memory is
     therefore bounded, and no subclass writes a snapshot or a restore of its own.
     """
+
+    seldom_used: ClassVar[tuple[str, ...]] = ()
+    """Parts of the state that lie idle for hours on end, and that a large table may keep on disk."""
 
     def snapshot(self) -> Snapshot:
         """A copy of the state."""

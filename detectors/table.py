@@ -22,18 +22,20 @@ Flags = NDArray[np.bool_]
 _Stateful = TypeVar("_Stateful", bound=Stateful)
 
 
-def table_of(single: _Stateful, size: int) -> _Stateful:
-    """A table whose rows are all copies of `single`."""
+def table_of(single: _Stateful, size: int, shelve: Callable[[Any], Any] | None = None) -> _Stateful:
+    """A table whose rows are all copies of `single`. `shelve` may move the arrays that are seldom used."""
 
-    def repeated(row: Any) -> Any:
-        return [copy.deepcopy(row[0]) for _ in range(size)] if isinstance(row, list) else row.repeat(size, 0)
+    def repeated(row: Any, is_idle: bool) -> Any:
+        if isinstance(row, list):
+            return [copy.deepcopy(row[0]) for _ in range(size)]
+        return shelve(row.repeat(size, 0)) if shelve and is_idle else row.repeat(size, 0)
 
     return _mapped(single, repeated)
 
 
 def row_of(table: _Stateful, row: int) -> _Stateful:
     """One stream of a table, which shares its state with it."""
-    return _mapped(table, lambda rows: rows[row : row + 1])
+    return _mapped(table, lambda rows, _: rows[row : row + 1])
 
 
 def checked_rows(rows: Ints | None, values: NDArray[Any], table: NDArray[Any]) -> Ints:
@@ -112,18 +114,19 @@ def tabled(detector: Detector) -> TableDetector | Separate:
     return detector if isinstance(detector, TableDetector) else Separate(detector)
 
 
-def _mapped(stateful: _Stateful, change: Callable[[Any], Any]) -> _Stateful:
-    """A copy, with each array or list of the state changed."""
+def _mapped(stateful: _Stateful, change: Callable[[Any, bool], Any], all_idle: bool = False) -> _Stateful:
+    """A copy, with each array or list of the state changed. `change` is told whether it is seldom used."""
     twin = copy.copy(stateful)
     for name, value in vars(stateful).items():
         if not name.startswith("_"):
             continue
+        is_idle = all_idle or name in stateful.seldom_used
         if isinstance(value, Stateful):
-            setattr(twin, name, _mapped(value, change))
+            setattr(twin, name, _mapped(value, change, is_idle))
         elif isinstance(value, dict):
-            setattr(twin, name, {key: _mapped(part, change) for key, part in value.items()})
+            setattr(twin, name, {key: _mapped(part, change, is_idle) for key, part in value.items()})
         elif isinstance(value, np.ndarray | list):
-            setattr(twin, name, change(value))
+            setattr(twin, name, change(value, is_idle))
     return twin
 
 

@@ -31,11 +31,14 @@ class Profile(Stateful):
     1
     """
 
+    seldom_used = ("_learned",)
+
     def __init__(self, slots: int) -> None:
         if slots < 1:
             raise ValueError(f"a day needs at least one slot, not {slots}")
         row = ("f4", (slots,))
-        self._state = record(factors=row, sums=row, weights=row, today=row, day="i8", days="i8")
+        self._state = record(factors=row, today=row, day="i8", days="i8")
+        self._learned = record(sums=row, weights=row)
         self._state["factors"] = 1
         self._state["today"] = np.nan
 
@@ -53,11 +56,15 @@ class Profile(Stateful):
         """The returns over their factors. Any new value in `days` starts a new day."""
         if not len(returns) == len(days) == len(slots):
             raise ValueError("returns, days and slots must have the same length")
-        return _adjust(self._state, returns, days, slots, checked_rows(rows, returns, self._state))
+        return _adjust(
+            self._state, self._learned, returns, days, slots, checked_rows(rows, returns, self._state)
+        )
 
 
 @kernel
-def _adjust(states: Records, returns: Floats, days: Ints, slots: Ints, rows: Ints) -> Floats:
+def _adjust(
+    states: Records, learned: Records, returns: Floats, days: Ints, slots: Ints, rows: Ints
+) -> Floats:
     for slot in slots:
         if not 0 <= slot < len(states[0]["factors"]):
             raise ValueError("a slot lies outside the day")
@@ -65,7 +72,7 @@ def _adjust(states: Records, returns: Floats, days: Ints, slots: Ints, rows: Int
     for i, slot in enumerate(slots):
         state: Record = states[rows[i]]
         if days[i] != state.day:
-            _learn(state)
+            _learn(state, learned[rows[i]])
             state.day = days[i]
             state.today[:] = math.nan
         state.today[slot] = abs(returns[i])
@@ -74,7 +81,7 @@ def _adjust(states: Records, returns: Floats, days: Ints, slots: Ints, rows: Int
 
 
 @subkernel
-def _learn(state: Record) -> None:
+def _learn(state: Record, learned: Record) -> None:
     """Take in the day that has ended, unless the price hardly moved."""
     level = math.inf
     for _ in range(4):  # each round takes more of an outlier out of the level
@@ -83,10 +90,10 @@ def _learn(state: Record) -> None:
         return
     for slot, size in enumerate(state.today):
         if size >= 0:
-            state.sums[slot] = _DECAY * state.sums[slot] + min(size / level, _CAP * state.factors[slot])
-            state.weights[slot] = _DECAY * state.weights[slot] + 1
+            learned.sums[slot] = _DECAY * learned.sums[slot] + min(size / level, _CAP * state.factors[slot])
+            learned.weights[slot] = _DECAY * learned.weights[slot] + 1
     state.days += 1
-    _smooth(state.sums, state.weights, state.factors)
+    _smooth(learned.sums, learned.weights, state.factors)
 
 
 @subkernel

@@ -27,6 +27,8 @@ _SCALED, _ADJUSTED, _OWN = range(3)  # the columns of the trail. A daily one has
 
 
 class DailyTable(TrackerTable):
+    seldom_used = ("_detectors", "_rolling", "_shorter")
+
     def __init__(
         self, market: Market, interval: int, factory: DetectorFactory, rules: tuple[Rule, ...]
     ) -> None:

@@ -14,6 +14,8 @@ from monitor.engine.severity import TAIL_INDEX
 class Rarity(Stateful):
     """Remembers each day's largest move, measured as a root mean square over each of some spans of bars."""
 
+    seldom_used = ("_peaks",)
+
     def __init__(self, spans: tuple[int, ...], days: int) -> None:
         self.weights = 1 / np.array(spans, np.float64)
         self._peaks = np.zeros((1, days, len(spans)), np.float32)

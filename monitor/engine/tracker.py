@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from monitor.engine.detector_factory import DetectorFactory
 from monitor.engine.events import Figures
 from monitor.engine.horizons import DailyTable, IntradayTable
 from monitor.engine.limits import rules_for
+from monitor.engine.shelf import Shelf, release
 from monitor.engine.sudden import Level
 from monitor.engine.tracker_table import TrackerTable
 from monitor.settings import Market
@@ -67,11 +69,14 @@ class Tracker:
         return {name: Level(ready.item(row), level.item(row)) for name, (ready, level) in levels.items()}
 
     def snapshot(self) -> Snapshot:
-        return row_of(self.table, self.row).snapshot()
+        snapshot = row_of(self.table, self.row).snapshot()
+        release(self.table.volumes)
+        return snapshot
 
     def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
         row_of(self.table, self.row).restore(snapshot)
         self.table.known_gauges = None
+        release(self.table.volumes)
 
 
 class Trackers:
@@ -80,13 +85,16 @@ class Trackers:
     def __init__(self, interval: int, factory: DetectorFactory) -> None:
         self.interval, self.factory = interval, factory
         self._newest: dict[Hashable, TrackerTable] = {}
+        self._shelf = Shelf()
 
     def new(self, symbol: str, horizon: Horizon, market: Market) -> Tracker:
         rules, terms = rules_for(symbol, self.factory.limits), (market, self.interval, self.factory)
         table = self._newest.get(kind := (horizon, market.schedule(), rules, *market.splits.items()))
         if table is None or len(table.symbols) == len(table):
             single = DailyTable(*terms, rules) if horizon == "daily" else IntradayTable(*terms)
-            table = self._newest[kind] = table_of(single, min(2 * len(table), _MOST_ROWS) if table else 1)
+            size = min(2 * len(table), _MOST_ROWS) if table else 1
+            shelve = partial(self._shelf.put, single.volumes) if size == _MOST_ROWS else None
+            table = self._newest[kind] = table_of(single, size, shelve)
         return Tracker(symbol, market, table)
 
 

@@ -19,6 +19,7 @@ from monitor.engine.detector_set import Alarm, DetectorSet
 from monitor.engine.events import Move, Reporter, market_figures
 from monitor.engine.rarity import Rarity
 from monitor.engine.returns import FROZEN, UNIT, Moves, Returns
+from monitor.engine.shelf import Volumes, release
 from monitor.settings import Market
 from storage import Bars, Event, Horizon, Stream
 
@@ -55,6 +56,8 @@ class TrackerTable(Stateful, ABC):
         self.symbols: list[str] = []
         """Of the rows in use."""
         self.known_gauges: Gauges | None = None
+        self.volumes: Volumes = set()
+        """The files that hold its seldom used arrays, if any do. Each use ends with their release."""
         self._returns = Returns(horizon, self.calendar, interval, market.splits)
         self._detectors = detectors
         self._ewma = Ewma()
@@ -86,6 +89,7 @@ class TrackerTable(Stateful, ABC):
             self._rolling.update(moves.scaled, moves.rows)
             events += self._detect(moves, bars)
         self._through[rows] = bars["end"]
+        release(self.volumes)
         return events
 
     def gauges(self) -> Gauges:
@@ -94,6 +98,7 @@ class TrackerTable(Stateful, ABC):
             moments, levels = self._rolling.moments(), self._detectors.levels()
             moments = {name: moments[name] for name in _MOMENTS}
             self.known_gauges = Gauges(self._readiness(), self._volatilities(), moments, levels)
+            release(self.volumes)
         return self.known_gauges
 
     def has_floor(self, row: int) -> bool:
