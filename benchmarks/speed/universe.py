@@ -1,6 +1,7 @@
 """Thousands of symbols that all close a bar at once.
 
-`python -m benchmarks.speed.universe 100000` runs another count. That one needs 16 GB of memory.
+`python -m benchmarks.speed.universe 100000` runs another count. That one needs 6 GB of memory, and 15 GB
+of disk.
 """
 
 import gc
@@ -18,7 +19,7 @@ from monitor.core.times import DAY, HOUR, MINUTE
 from monitor.engine.compilation import compile_kernels
 from monitor.engine.outcome import Outcome
 from monitor.recording.recorder import Recorder
-from monitor.runtime.publishing import publish_commit
+from monitor.runtime.publishing import publish_resumed
 from monitor.runtime.writer import _SAVES
 from monitor.settings import Settings
 from monitor.state import LiveState
@@ -26,7 +27,7 @@ from monitor.web.metrics.collector import registry
 from storage import Database
 
 SETTINGS = Settings(markets={"*": {"hours": "08:00-14:30"}}, limits={"symbols": 100_000})
-BARS, WARM_DAYS, MEASURED = 78, 15, 6
+BARS, WARM_DAYS, MEASURED = 78, 14, 10
 
 
 class Exchange:
@@ -47,43 +48,55 @@ class Exchange:
 
 
 def timed(work, *arguments):
-    started = time.process_time()
-    result = work(*arguments)
-    return time.process_time() - started, result
+    """Seconds on the clock, and of CPU."""
+    started = time.perf_counter(), time.process_time()
+    work(*arguments)
+    return np.subtract((time.perf_counter(), time.process_time()), started)
+
+
+def store_alone(database, closed):
+    with database.writing() as store:
+        store.add_bars(closed)
+
+
+def unstored_bars(engine, exchange):
+    engine.take(exchange.ticks(1), outcome := Outcome())
+    return outcome.bars
 
 
 def measure(count, database):
     recorder = Recorder(SETTINGS, database, saves=_SAVES)  # as the daemon does
-    exchange, state = Exchange(count), LiveState(SETTINGS)
+    exchange, state, process = Exchange(count), LiveState(SETTINGS), psutil.Process()
     compile_kernels(recorder.engine)
     gc.collect()
-    before = psutil.Process().memory_info().rss
-    sizes = []
-    for _ in range(3 * WARM_DAYS):
-        recorder.engine.take(exchange.ticks(BARS // 3), Outcome())
-        sizes.append((psutil.Process().memory_info().rss - before) / count / 1e3)
-    engine = np.median(
-        [timed(recorder.engine.take, exchange.ticks(1), Outcome())[0] for _ in range(MEASURED)]
-    )
-    commits = [timed(recorder.record, [exchange.ticks(1)]) for _ in range(MEASURED)]
-    publish_commit(state, recorder, commits[-1][1])
-    scrape, text = timed(generate_latest, registry(state))
-    committed = np.median([seconds for seconds, _ in commits])
+    before = process.memory_info().rss
+    for _ in range(WARM_DAYS * BARS // 6):
+        recorder.engine.take(exchange.ticks(6), Outcome())
+    # A whole day is stored. Once each symbol has a page of its own in the database, a bar writes them all.
+    day = np.array([timed(recorder.record, [exchange.ticks(1)]) for _ in range(BARS + 1)])
+    publish_resumed(state, recorder, {})
+    memory = process.memory_info().rss - before
+    scratch = sum(each.size for each in process.memory_maps() if "/#" in each.path)
+    bare = [timed(store_alone, database, unstored_bars(recorder.engine, exchange)) for _ in range(MEASURED)]
+    rows = {
+        "a bar, with the database empty": np.median(day[3 : 3 + MEASURED], axis=0),
+        "a bar, with a day stored": np.median(day[-1 - MEASURED : -1], axis=0),
+        "storing its rows alone": np.median(bare, axis=0),
+        "the day's close": day[-1],
+        "a scrape": timed(generate_latest, registry(state)),
+    }
     print(
-        f"{count:7,} {engine:9.2f} {committed:14.2f} "
-        f"{sizes[0]:12.0f} {sizes[-1]:11.0f} {scrape:9.2f} {len(text.splitlines()):8,}"
+        f"{count:,} symbols: {memory / count / 1e3:.0f} KB each, and {scratch / count / 1e3:.0f} KB on disk"
     )
-    return recorder
+    for label, (clock, cpu) in rows.items():
+        print(f"  {label:31}{clock:6.2f} s ({cpu:.2f} s of CPU)")
 
 
-def main(counts=()):
+def main(count=10_000):
     tune_interpreter()
-    print("symbols  engine s  with commit s  KB intraday  with daily  scrape s    lines")
-    kept = []  # or the second run would take over the memory of the first
-    for count in map(int, counts or (1000, 10_000)):
-        with tempfile.TemporaryDirectory() as folder, Database(f"{folder}/db") as database:
-            kept.append(measure(count, database))
+    with tempfile.TemporaryDirectory() as folder, Database(f"{folder}/db") as database:
+        measure(int(count), database)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(*sys.argv[1:])
