@@ -104,7 +104,7 @@ def _in_words(forecast: Forecast, fall: float, time: int) -> str:
         f"{forecast.symbol} {event} in {_duration(max(moment - time, 0))}.",
         f"Chance of closing {100 * fall:g}% down or more: {forecast.chance:.0%}",
         f"(usually {forecast.usual_chance:.0%}).",
-        f"95% value at risk: {forecast.var_95:.1%}.",
+        f"95% value at risk: {forecast.var_95:z.1%}.",
     ]
     if move := forecast.driver_move:
         cause = "It is" if forecast.driver == forecast.symbol else f"Mostly from {forecast.driver},"

@@ -25,7 +25,7 @@ def forecast_table(forecasts: Sequence[Forecast], fall: float) -> Table:
             forecast.volatility,
         )
         move = "" if forecast.driver_move is None else f" {forecast.driver_move:+.1%}"
-        return forecast.symbol, *times, *(f"{share:.1%}" for share in shares), (forecast.driver or "") + move
+        return forecast.symbol, *times, *(f"{share:z.1%}" for share in shares), (forecast.driver or "") + move
 
     return Table(
         "Forecast",
@@ -58,7 +58,7 @@ def score_table(backtests: Sequence[Backtest]) -> Table:
         ewma = Losses(*np.hstack([test.ewma_losses for test in tests]))
         saved = 1 - ours.log.sum() / max(ewma.log.sum(), 1e-12), 1 - ours.pinball.sum() / ewma.pinball.sum()
         shares = *saved, ours.passed_95.mean(), ours.passed_99.mean()
-        return name, f"{len(ours.log):,}", *(f"{share:.1%}" for share in shares)
+        return name, f"{len(ours.log):,}", *(f"{share:z.1%}" for share in shares)
 
     first = np.datetime64(min((test.forecasts[0].day for test in backtests), default=0), "D")
     rows = [row(test.symbol, [test]) for test in backtests]

@@ -18,7 +18,8 @@ export const HORIZONS = { intraday: "Intraday", daily: "Daily" };
 
 export const count = (number) => number.toLocaleString("en");
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
-export const percent = (share, digits = 0) => (share == null ? UNKNOWN : `${(100 * share).toFixed(digits)}%`);
+export const percent = (share, digits = 0) =>
+  share == null ? UNKNOWN : `${Number((100 * share).toFixed(digits)).toFixed(digits)}%`; // never -0.0%
 export const roundPercent = (share) => `${Number((100 * share).toPrecision(3))}%`;
 
 export function price(value) {
