@@ -60,6 +60,4 @@ def release(volumes: Volumes) -> None:
 def _new_volume(folder: str, size: int) -> mmap.mmap:
     with tempfile.TemporaryFile(dir=folder) as file:
         os.posix_fallocate(file.fileno(), 0, size)  # A full disk fails here, and not later with SIGBUS.
-        volume = mmap.mmap(file.fileno(), size)
-    volume.madvise(mmap.MADV_RANDOM)
-    return volume
+        return mmap.mmap(file.fileno(), size)
