@@ -16,7 +16,7 @@ from monitor.runtime import surveyor
 from monitor.settings import Settings
 from monitor.state import LiveState
 from storage import Database
-from testkit.linked import MARKETS, history, linked_returns
+from testkit.linked import HOURS, MARKETS, history, linked_returns, weekdays
 from testkit.markets import closes, messages, record
 from testkit.servers import Daemon, publish, wait_for
 from testkit.webhooks import Webhook
@@ -43,12 +43,14 @@ async def test_a_survey_that_takes_too_long_is_given_up_and_tried_again(tmp_path
 def test_the_daemon_starts_from_the_backtest_follows_the_ticks_and_pages_those_at_risk(tmp_path):
     whole = [history(symbol, returns) for symbol, returns in linked_returns(402).items()]
     day, url = int(whole[0].bars["daily"]["day"][-1]), f"sqlite:///{tmp_path}/a.db"
+    whole.append(history("NEW", np.full(9, 0.01), weekdays(402)[-9:], HOURS["NEAR"]))
     known = {market.symbol: market.bars["daily"][:-1] for market in whole}
     batches = [
         Ticks.of(symbol, bars["day"] * DAY, bars["close"], daily=True) for symbol, bars in known.items()
     ]
-    record(url, *batches, closes("NEW", 8, start="2011-07-04"), markets=MARKETS, pairs=[])
-    settings = {"markets": MARKETS, "pairs": [], "database": {"url": url}, "alerts": {"max_age": None}}
+    markets = MARKETS | {"NEW": MARKETS["NEAR"]}
+    record(url, *batches, markets=markets, pairs=[])
+    settings = {"markets": markets, "pairs": [], "database": {"url": url}, "alerts": {"max_age": None}}
 
     with (
         Webhook() as hook,
