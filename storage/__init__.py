@@ -24,6 +24,7 @@ from storage.records import (
     Rejection,
     Severity,
     Stream,
+    join_bars,
 )
 from storage.store import Store
 
@@ -49,5 +50,6 @@ __all__ = [
     "Store",
     "Stream",
     "UnavailableError",
+    "join_bars",
     "sqlite_path",
 ]

@@ -260,6 +260,7 @@ def _sqlite(address: sa.URL, durable: bool) -> sa.Engine:
     def configure(connection: Any, _: object) -> None:
         connection.execute(f"PRAGMA synchronous={'FULL' if durable else 'OFF'}")
         connection.execute(f"PRAGMA fullfsync={durable}")  # On macOS, fsync stops at the drive's cache.
+        connection.execute("PRAGMA temp_store=MEMORY")  # A container may have no folder for a sort's files.
 
     # Left to itself, the driver begins no transaction for reads or for schema changes.
     @sa.event.listens_for(engine, "begin")

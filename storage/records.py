@@ -1,5 +1,6 @@
 """The values that are stored. Every time is in microseconds since 1970, UTC."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
@@ -35,6 +36,11 @@ BAR = np.dtype(
     ]
 )
 Bars = NDArray[np.void]
+
+
+def join_bars(parts: Iterable[Bars]) -> Bars:
+    """As bytes, since `concatenate` would compare every part's fields."""
+    return np.frombuffer(bytearray().join([part.tobytes() for part in parts]), BAR)
 
 
 class Stream(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from storage import tables
+from storage import bars, tables
 from storage.records import (
     BAR,
     Bars,
@@ -24,18 +24,12 @@ from storage.records import (
     Rejection,
     Severity,
     Stream,
+    join_bars,
 )
 
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
-_BAR_FIELDS = BAR.names or ()
-_BARS = sa.select(*tables.bars.c[_BAR_FIELDS]).where(
-    tables.bars.c.symbol == sa.bindparam("symbol"),
-    tables.bars.c.horizon == sa.bindparam("horizon"),
-    tables.bars.c.end > sa.bindparam("after"),
-    tables.bars.c.end <= sa.bindparam("through"),
-)
-_FIRST_BARS = _BARS.order_by(tables.bars.c.end).limit(sa.bindparam("limit"))
-_LAST_BARS = _BARS.order_by(tables.bars.c.end.desc()).limit(sa.bindparam("limit"))
+_CROWD = 256  # streams that close a bar in one commit. Fewer are written quickly enough where they belong.
+_FEW = 4  # bars for each stream. More are worth a page of their own.
 
 
 class Store:
@@ -43,6 +37,7 @@ class Store:
 
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
+        self._uses_recent_bars = connection.dialect.name == "sqlite"
 
     def revision(self) -> str | None:
         if not sa.inspect(self.connection).has_table("alembic_version"):
@@ -57,7 +52,7 @@ class Store:
 
     def symbols_with_bars(self, among: Collection[str] | None = None, limit: int | None = None) -> list[str]:
         symbol = tables.markets.c.symbol
-        has_bars = sa.exists().where(tables.bars.c.symbol == symbol)
+        has_bars = sa.or_(*map(sa.exists, bars.parts(["end"], lambda t: [t.c.symbol == symbol])))
         query = sa.select(symbol).where(has_bars, *_among(symbol, among)).limit(limit)
         return list(self.connection.scalars(query))
 
@@ -73,41 +68,53 @@ class Store:
         limit: int = _LATEST,
     ) -> Bars:
         """The first `limit` bars that end in (after, through], oldest first."""
-        return self._bars(_FIRST_BARS, symbol, horizon, after, through, limit)
+        return self._bars(bars.FIRST, symbol, horizon, after, through, limit)
 
     def last_bars(self, symbol: str, horizon: Horizon, limit: int, through: int = _LATEST) -> Bars:
         """The newest `limit` bars that end by `through`, oldest first."""
-        return self._bars(_LAST_BARS, symbol, horizon, _EARLIEST, through, limit)[::-1].copy()
+        return self._bars(bars.LAST, symbol, horizon, _EARLIEST, through, limit)[::-1].copy()
 
     def count_bars(self, stream: Stream, after: int, through: int) -> int:
-        c = tables.bars.c
-        query = sa.select(sa.func.count()).where(c.end > after, c.end <= through, *_bars_of(stream))
-        return self.connection.execute(query).scalar_one()
+        return int(self._span(bars.COUNT, stream.symbol, stream.horizon, after, through).scalar_one())
 
     def bar_end(self, stream: Stream, time: int, count: int) -> int | None:
         """The end of the bar so many after a time, before it if `count` is negative, or as far as they go."""
-        end = tables.bars.c.end
-        side, order, far = (
-            (end > time, end, sa.func.max) if count > 0 else (end < time, end.desc(), sa.func.min)
+        query, *span = (
+            (bars.LATER_END, time, _LATEST) if count > 0 else (bars.EARLIER_END, _EARLIEST, time - 1)
         )
-        near = sa.select(end).where(side, *_bars_of(stream)).order_by(order).limit(abs(count)).subquery()
-        return self.connection.execute(sa.select(far(near.c.end))).scalar()
+        return self._span(query, stream.symbol, stream.horizon, *span, abs(count)).scalar()
 
     def add_bars(self, closed: Iterable[tuple[Stream, Bars]]) -> None:
         """Insert bars. One that is there already stays as it is."""
-        rows = [(stream.symbol, stream.horizon, *bar) for stream, bars in closed for bar in bars.tolist()]
-        self._insert(tables.bars, ("symbol", "horizon", *_BAR_FIELDS), rows, replace=False)
+        closed = sorted(closed, key=lambda part: part[0].symbol)
+        symbols, counts = [stream.symbol for stream, _ in closed], [len(each) for _, each in closed]
+        new = join_bars(each for _, each in closed)
+        columns = {name: new[name].tolist() for name in bars.FIELDS}
+        columns["symbol"] = np.array(symbols, object).repeat(counts).tolist()
+        columns["horizon"] = (
+            np.array([stream.horizon for stream, _ in closed], object).repeat(counts).tolist()
+        )
+        if self._uses_recent_bars and _CROWD <= len(closed) <= len(new) <= _FEW * len(closed):
+            table, due = tables.recent_bars, [bars.turn(symbols, int(new["end"].max()))]
+            columns["slot"] = (new["end"] % bars.SLOTS).tolist()
+        else:
+            table, due = tables.bars, [(symbol, symbol) for symbol in symbols if self._uses_recent_bars]
+        bars.move(self.connection, due)
+        names = tuple(table.c.keys())
+        self._insert(table, names, list(zip(*map(columns.__getitem__, names), strict=True)), replace=False)
 
     def drop_bars(self, stream: Stream, through: int) -> None:
-        self.connection.execute(
-            tables.bars.delete()
-            .filter_by(symbol=stream.symbol, horizon=stream.horizon)
-            .where(tables.bars.c.end <= through)
-        )
+        for deletion in bars.deletions(
+            lambda t: [t.c.symbol == stream.symbol, t.c.horizon == stream.horizon, t.c.end <= through]
+        ):
+            self.connection.execute(deletion)
 
     def _bars(self, query: sa.Executable, *values: str | int) -> Bars:
-        parameters = dict(zip(("symbol", "horizon", "after", "through", "limit"), values, strict=True))
-        return np.fromiter(map(tuple, self.connection.execute(query, parameters)), BAR)
+        return np.fromiter(map(tuple, self._span(query, *values)), BAR)
+
+    def _span(self, query: sa.Executable, *values: str | int) -> sa.CursorResult[Any]:
+        names = "symbol", "horizon", "after", "through", "limit"
+        return self.connection.execute(query, dict(zip(names, values, strict=False)))
 
     # Events and incidents
 
@@ -291,10 +298,6 @@ def _insertion(dialect: str, table: sa.Table, names: tuple[str, ...], replace: b
 
 def _among(column: sa.ColumnElement[Any], values: Collection[str] | None) -> list[sa.ColumnElement[bool]]:
     return [] if values is None else [column.in_(values)]
-
-
-def _bars_of(stream: Stream) -> list[sa.ColumnElement[bool]]:
-    return [tables.bars.c.symbol == stream.symbol, tables.bars.c.horizon == stream.horizon]
 
 
 def _about(table: sa.Table, symbols: Collection[str] | None) -> list[sa.ColumnElement[bool]]:
