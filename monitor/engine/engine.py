@@ -123,10 +123,12 @@ class Engine:
         return groups
 
     def _run(self, table: TickTable, markets: list[Market], batch: Batch, outcome: Outcome) -> None:
-        found = [(markets[each.place], each) for each in table.take(batch)]
-        close_bars("intraday", [(market, each.intraday) for market, each in found], outcome)
-        eventful = [(market, each) for market, each in found if len(each.daily) or each.notes or each.alarms]
-        close_bars("daily", [(market, market.report(each, outcome)) for market, each in eventful], outcome)
+        intraday, findings = table.take(batch)
+        close_bars(
+            "intraday", zip(map(markets.__getitem__, intraday), intraday.values(), strict=True), outcome
+        )
+        days = [(markets[m], markets[m].report(found, outcome)) for m, found in findings.items()]
+        close_bars("daily", days, outcome)
         outcome.touched.update(zip((m.symbol for m in markets), table.progress(batch.rows), strict=True))
 
     def _table(self, symbol: str, entry: Entry) -> TickTable:

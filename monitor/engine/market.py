@@ -130,11 +130,6 @@ class Market:
                 self.calendar.warn_if_uncovered(time)
         outcome.touched[self.symbol] = self.progress
 
-    def unseen(self, horizon: Horizon, bars: Bars) -> Bars:
-        """Those that its tracker has yet to take. A restart can bring a bar twice."""
-        through = self.tracker(horizon).through
-        return bars if bars.item(0)[1] > through else bars[bars["end"] > through]
-
     def settle_day(self) -> None:
         """Tell the realised volatilities if the day of the last bar is over."""
         tracker = self.trackers.get("intraday")
@@ -192,13 +187,7 @@ class Market:
 
 def close_bars(horizon: Horizon, closed: Iterable[tuple[Market, Bars]], outcome: Outcome) -> None:
     """Give the trackers all the bars of a horizon that a batch has closed."""
-    fresh = [
-        (market.trackers[horizon], unseen)
-        for market, bars in closed
-        if len(bars) and len(unseen := market.unseen(horizon, bars))
-    ]
-    outcome.bars += [(tracker.stream, bars) for tracker, bars in fresh]
-    outcome.events += take_all(fresh)
+    take_all(((market.tracker(horizon), bars) for market, bars in closed if len(bars)), outcome)
 
 
 def _notes(kind: int, times: Ints, prices: Floats) -> Notes:

@@ -50,11 +50,8 @@ class Batch(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """What a batch has brought about in one market."""
+    """What a batch has brought about in one market, besides intraday bars."""
 
-    place: int
-    """The market's, among the batch's rows."""
-    intraday: Bars
     daily: Bars
     notes: Notes
     alarms: Alarms
@@ -94,8 +91,8 @@ class TickTable:
         if missing > 0:
             self.bars = _padded(self.bars, 2, missing)
 
-    def take(self, batch: Batch) -> Iterator[Findings]:
-        """Gives the findings of those markets that have any."""
+    def take(self, batch: Batch) -> tuple[dict[int, Bars], dict[int, Findings]]:
+        """Gives the intraday bars and the findings of the markets that have any, by place in the batch."""
         first, last = _extent(self.states, batch.rows, batch.times)
         spans = self.calendar.spans(first, last) if first <= last else _NO_SPANS
         closed = np.empty((2, len(batch.times) + len(batch.rows) * (HELD + self.bars.shape[2])), BAR)
@@ -103,12 +100,13 @@ class TickTable:
         terms = spans, self.splits, tuple(self.timing), self.budget
         notes, alarms = _take(self.states, self.bars, self.rules, *batch, *terms, closed, counts)
         intraday, daily = (closed[horizon, : counts.item(-1, horizon)].copy() for horizon in range(2))
-        busy = np.flatnonzero(np.diff(counts.sum(axis=1)))
-        for m, starts, ends in zip(
-            busy.tolist(), counts[busy].tolist(), counts[busy + 1].tolist(), strict=True
-        ):
-            a, b, c, d = map(slice, starts, ends)
-            yield Findings(m, intraday[a], daily[b], notes[c], alarms[d])
+        added, ends = np.diff(counts, axis=0), counts[:, 0].tolist()
+        bars = {m: intraday[ends[m] : ends[m + 1]] for m in np.flatnonzero(added[:, 0]).tolist()}
+        findings = {}
+        for m in np.flatnonzero(added[:, 1:].any(axis=1)).tolist():
+            _, b, c, d = map(slice, *counts[m : m + 2].tolist())
+            findings[m] = Findings(daily[b], notes[c], alarms[d])
+        return bars, findings
 
     def is_waiting(self, rows: Ints, untils: Ints) -> NDArray[np.bool_]:
         """Which markets have held ticks, or a bar that closes by their time."""

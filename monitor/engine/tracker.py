@@ -14,11 +14,12 @@ from monitor.engine.detector_factory import DetectorFactory
 from monitor.engine.events import Figures
 from monitor.engine.horizons import DailyTable, IntradayTable
 from monitor.engine.limits import rules_for
+from monitor.engine.outcome import Outcome
 from monitor.engine.shelf import Shelf, release
 from monitor.engine.sudden import Level
 from monitor.engine.tracker_table import TrackerTable
 from monitor.settings import Market
-from storage import BAR, Bars, Event, Horizon, Stream
+from storage import Bars, Event, Horizon, Stream, join_bars
 
 _MOST_ROWS = 256  # A table costs about as much to call as 40 of its rows do.
 
@@ -98,14 +99,16 @@ class Trackers:
         return Tracker(symbol, market, table)
 
 
-def take_all(closed: Iterable[tuple[Tracker, Bars]]) -> list[Event]:
+def take_all(closed: Iterable[tuple[Tracker, Bars]], outcome: Outcome) -> None:
     """Give each of these trackers its bars, in one pass for each table."""
-    tables: defaultdict[TrackerTable, dict[int, Bars]] = defaultdict(dict)
+    tables: defaultdict[TrackerTable, dict[Tracker, Bars]] = defaultdict(dict)
     for tracker, bars in closed:
-        tables[tracker.table][tracker.row] = bars
-    events = []
+        tables[tracker.table][tracker] = bars
     for table, parts in tables.items():
-        # As bytes, since `concatenate` would compare every part's fields.
-        bars = np.frombuffer(bytearray().join([part.tobytes() for part in parts.values()]), BAR)
-        events += table.take(bars, np.repeat(list(parts), [len(part) for part in parts.values()]))
-    return events
+        bars = join_bars(parts.values())
+        rows = np.repeat([tracker.row for tracker in parts], list(map(len, parts.values())))
+        if (is_new := table.are_new(bars, rows)).all():
+            outcome.bars += [(tracker.stream, own) for tracker, own in parts.items()]
+            outcome.events += table.take(bars, rows)
+        else:  # A restart can bring a bar twice.
+            take_all(((t, own) for t in parts if len(own := bars[is_new & (rows == t.row)])), outcome)

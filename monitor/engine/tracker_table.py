@@ -72,6 +72,9 @@ class TrackerTable(Stateful, ABC):
     def through(self, row: int) -> int:
         return int(self._through.item(row))
 
+    def are_new(self, bars: Bars, rows: Ints) -> Flags:
+        return np.asarray(bars["end"] > self._through[rows])
+
     def days_per_year(self, day: int | None = None) -> Ints:
         """For each row, as of a day or of its last bar. A share that was given no hours skips weekends."""
         days = self._through // DAY if day is None else day
