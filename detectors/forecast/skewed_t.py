@@ -36,7 +36,7 @@ class SkewedT:
             return float((penalty - weights @ shape.log_density(values)) / weights.sum())
 
         bounds = [(-1, 1), (-3, 2), (-0.5, 0.5), (-1, 5)]
-        return of(minimize(loss, [0, -0.15, 0, _LOG_EXTRA_DEGREES[0]], bounds=bounds).x)
+        return of(minimize(loss, [0, -0.15, 0, _LOG_EXTRA_DEGREES[0]], jac="3-point", bounds=bounds).x)
 
     def placed(self, centre: Floats, size: Floats) -> Self:
         """That of `centre + size * value`."""
