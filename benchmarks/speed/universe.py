@@ -72,15 +72,16 @@ def measure(count, database):
     before = process.memory_info().rss
     for _ in range(WARM_DAYS * BARS // 6):
         recorder.engine.take(exchange.ticks(6), Outcome())
-    # A whole day is stored. Once each symbol has a page of its own in the database, a bar writes them all.
-    day = np.array([timed(recorder.record, [exchange.ticks(1)]) for _ in range(BARS + 1)])
+    # Only on the second day does the database work as it will for months.
+    day = np.array([timed(recorder.record, [exchange.ticks(1)]) for _ in range(2 * BARS + 1)])[-BARS:]
     publish_resumed(state, recorder, {})
     memory = process.memory_info().rss - before
     scratch = sum(each.size for each in process.memory_maps() if "/#" in each.path)
     bare = [timed(store_alone, database, unstored_bars(recorder.engine, exchange)) for _ in range(MEASURED)]
     rows = {
-        "a bar, with the database empty": np.median(day[3 : 3 + MEASURED], axis=0),
-        "a bar, with a day stored": np.median(day[-1 - MEASURED : -1], axis=0),
+        "a bar, median": np.median(day[:-1], axis=0),
+        "a bar, mean": day[:-1].mean(axis=0),
+        "a bar, slowest": day[day[:-1, 0].argmax()],
         "storing its rows alone": np.median(bare, axis=0),
         "the day's close": day[-1],
         "a scrape": timed(generate_latest, registry(state)),
@@ -89,7 +90,7 @@ def measure(count, database):
         f"{count:,} symbols: {memory / count / 1e3:.0f} KB each, and {scratch / count / 1e3:.0f} KB on disk"
     )
     for label, (clock, cpu) in rows.items():
-        print(f"  {label:31}{clock:6.2f} s ({cpu:.2f} s of CPU)")
+        print(f"  {label:24}{clock:6.2f} s ({cpu:.2f} s of CPU)")
 
 
 def main(count=10_000):
