@@ -161,12 +161,11 @@ def main(names=()):
         for broker in reversed(BROKERS):
             with tempfile.TemporaryDirectory() as folder:
                 ((ours, embedded), *peer), behind, delays = measure(Path(folder), broker, load := CASES[name])
-            beside = (
-                f"{'':8}  {peer[0][0]:13.1%}  {ours / peer[0][0]:5.1f}" if peer else f"{embedded:8.1%}{'':22}"
-            )
+            own = f"{embedded:8.1%}" if broker == "embedded" else " " * 8
+            beside = f"{peer[0][0]:13.1%}  {ours / peer[0][0]:5.1f}" if peer else " " * 20
             paged = "{:6.0f}  {:6.0f}".format(*np.percentile(delays, [50, 99]) * 1e3) if delays else ""
             cost = f"{ours:6.1%}  {ours / load.rate * 1e6:9.1f}"
-            print(f"{name:13} {broker:9}  {cost}  {beside}  {behind:6.1f}  {paged}", flush=True)
+            print(f"{name:13} {broker:9}  {cost}  {own}  {beside}  {behind:6.1f}  {paged}", flush=True)
 
 
 if __name__ == "__main__":
