@@ -5,6 +5,7 @@ import pytest
 
 from detectors.volatility import Ewma
 from monitor.engine.outcome import Outcome
+from storage import Stream
 from testkit.markets import closes, merged, run, walk
 
 WALKS = [
@@ -26,6 +27,19 @@ def test_a_market_among_others_equals_the_market_alone(markets, batch):
             other = alone.markets[symbol].trackers[horizon]
             for figures in "volatilities", "moments", "levels":
                 np.testing.assert_equal(getattr(tracker, figures)(), getattr(other, figures)())
+
+
+def test_bars_that_a_tracker_has_taken_are_left_out_and_its_neighbours_lose_none():
+    ticks = merged(*WALKS)
+    (engine, _), (_, whole) = run(ticks[:0]), run(ticks)
+    for symbol in ticks.symbols:
+        engine.open(symbol).tracker("intraday")
+    taken = next(bars for stream, bars in whole.bars if stream == Stream("S3", "intraday"))[:100]
+    engine.markets["S3"].trackers["intraday"].take(taken)
+    engine.take(ticks, outcome := Outcome())
+    expected = {stream: bars["end"].tolist() for stream, bars in whole.bars if stream.horizon == "intraday"}
+    del expected[Stream("S3", "intraday")][:100]
+    assert {s: bars["end"].tolist() for s, bars in outcome.bars if s.horizon == "intraday"} == expected
 
 
 def test_restoring_one_row_changes_its_figures_and_no_others():
