@@ -30,6 +30,12 @@ def parts(names: Sequence[str], where: Filter) -> list[sa.Select[Any]]:
     return [stored, recent.where(_ANY_SLOT, ~_IS_STORED)]
 
 
+def exist_for(symbol: sa.ColumnElement[str]) -> sa.ColumnElement[bool]:
+    """Until their first bar ends, thousands of symbols have none: spare them the search of empty slots."""
+    stored, recent = map(sa.exists, parts(["end"], lambda table: [table.c.symbol == symbol]))
+    return stored | (sa.exists(recent_bars.select()) & recent)
+
+
 def deletions(where: Filter) -> list[sa.Delete]:
     return [bars.delete().where(*where(bars)), recent_bars.delete().where(_ANY_SLOT, *where(recent_bars))]
 

@@ -52,8 +52,7 @@ class Store:
 
     def symbols_with_bars(self, among: Collection[str] | None = None, limit: int | None = None) -> list[str]:
         symbol = tables.markets.c.symbol
-        has_bars = sa.or_(*map(sa.exists, bars.parts(["end"], lambda t: [t.c.symbol == symbol])))
-        query = sa.select(symbol).where(has_bars, *_among(symbol, among)).limit(limit)
+        query = sa.select(symbol).where(bars.exist_for(symbol), *_among(symbol, among)).limit(limit)
         return list(self.connection.scalars(query))
 
     def put_listings(self, listings: Iterable[Listing]) -> None:
