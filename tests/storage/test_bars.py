@@ -94,6 +94,15 @@ def test_a_crowd_writes_far_fewer_pages_than_it_has_symbols_and_each_gets_its_tu
         assert 0 < Path(f"{tmp_path}/db-wal").stat().st_size / 4096 < len(EXCHANGE) / 3
 
 
+def test_markets_that_have_no_bar_yet_take_few_steps_to_rule_out(tmp_path):
+    with Database(f"{tmp_path}/db") as database, database.writing() as store:
+        store.put_listings(Listing(stream.symbol, "", False, 1, 0, "") for stream in EXCHANGE)
+        steps = []
+        store.connection.connection.set_progress_handler(lambda: steps.append(1), 1)
+        assert store.symbols_with_bars() == []
+    assert 0 < len(steps) < bars.SLOTS * len(EXCHANGE)
+
+
 def test_a_recent_bar_stays_as_it_is(tmp_path):
     with Database(f"{tmp_path}/db") as database:
         close_bar(database, 1)
