@@ -8,14 +8,17 @@ symbol's turn comes once in `SLOTS` bars. A reader sees the two tables as one.
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects import sqlite
 
-from storage.records import BAR
+from storage.records import BAR, Bars, Stream, join_bars
 from storage.tables import bars, recent_bars
 
 SLOTS = 61  # A prime, so that the ends of successive bars fall in each slot in turn.
 FIELDS = BAR.names or ()
+_CROWD = 256  # streams that close a bar in one commit. Fewer are written quickly enough where they belong.
+_FEW = 4  # bars for each stream. More are worth a page of their own.
 
 Filter = Callable[[sa.Table], Sequence[sa.ColumnElement[bool]]]
 
@@ -40,7 +43,25 @@ def deletions(where: Filter) -> list[sa.Delete]:
     return [bars.delete().where(*where(bars)), recent_bars.delete().where(_ANY_SLOT, *where(recent_bars))]
 
 
-def turn(symbols: Sequence[str], end: int) -> tuple[str, str]:
+def arrange(
+    closed: Sequence[tuple[Stream, Bars]], uses_recent: bool
+) -> tuple[sa.Table, list[tuple[Any, ...]], list[tuple[str, str]]]:
+    """For streams sorted by symbol: the table for their bars, its new rows, and what to `move` first."""
+    symbols, counts = [stream.symbol for stream, _ in closed], [len(each) for _, each in closed]
+    new, horizons = join_bars(each for _, each in closed), [stream.horizon for stream, _ in closed]
+    columns = {name: new[name] for name in FIELDS} | {
+        "symbol": np.array(symbols, object).repeat(counts),
+        "horizon": np.array(horizons, object).repeat(counts),
+        "slot": new["end"] % SLOTS,
+    }
+    if uses_recent and _CROWD <= len(closed) <= len(new) <= _FEW * len(closed):
+        table, due = recent_bars, [_turn(symbols, int(new["end"].max()))]
+    else:
+        table, due = bars, [(symbol, symbol) for symbol in symbols if uses_recent]
+    return table, list(zip(*(columns[column.name].tolist() for column in table.c), strict=True)), due
+
+
+def _turn(symbols: Sequence[str], end: int) -> tuple[str, str]:
     """The first and the last of these sorted symbols that are due to be moved when a bar has this end."""
     last, slot = len(symbols) - 1, end % SLOTS
     return symbols[last * slot // SLOTS], symbols[last * (slot + 1) // SLOTS]

@@ -44,12 +44,10 @@ class CarefulStore(Store):
     def add_events(self, events: Iterable[Event]) -> None:
         self._write(tables.events, super().add_events, list(events), attrgetter("symbol"))
 
-    def _insert(
-        self, table: sa.Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], replace: bool = True
-    ) -> None:
-        insert = partial(super()._insert, table, names, replace=replace)
-        if "symbol" in names:
-            self._write(table, insert, rows, itemgetter(names.index("symbol")))
+    def _insert(self, table: sa.Table, rows: Sequence[tuple[Any, ...]], replace: bool = True) -> None:
+        insert = partial(super()._insert, table, replace=replace)
+        if "symbol" in table.c:
+            self._write(table, insert, rows, itemgetter(table.c.keys().index("symbol")))
         else:
             insert(rows)
 

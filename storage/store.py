@@ -4,7 +4,7 @@ import functools
 import importlib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,9 @@ from storage.records import (
     Rejection,
     Severity,
     Stream,
-    join_bars,
 )
 
 _EARLIEST, _LATEST = -(2**63), 2**63 - 1
-_CROWD = 256  # streams that close a bar in one commit. Fewer are written quickly enough where they belong.
-_FEW = 4  # bars for each stream. More are worth a page of their own.
 
 
 class Store:
@@ -85,22 +82,10 @@ class Store:
 
     def add_bars(self, closed: Iterable[tuple[Stream, Bars]]) -> None:
         """Insert bars. One that is there already stays as it is."""
-        closed = sorted(closed, key=lambda part: part[0].symbol)
-        symbols, counts = [stream.symbol for stream, _ in closed], [len(each) for _, each in closed]
-        new = join_bars(each for _, each in closed)
-        columns = {name: new[name].tolist() for name in bars.FIELDS}
-        columns["symbol"] = np.array(symbols, object).repeat(counts).tolist()
-        columns["horizon"] = (
-            np.array([stream.horizon for stream, _ in closed], object).repeat(counts).tolist()
-        )
-        if self._uses_recent_bars and _CROWD <= len(closed) <= len(new) <= _FEW * len(closed):
-            table, due = tables.recent_bars, [bars.turn(symbols, int(new["end"].max()))]
-            columns["slot"] = (new["end"] % bars.SLOTS).tolist()
-        else:
-            table, due = tables.bars, [(symbol, symbol) for symbol in symbols if self._uses_recent_bars]
-        bars.move(self.connection, due)
-        names = tuple(table.c.keys())
-        self._insert(table, names, list(zip(*map(columns.__getitem__, names), strict=True)), replace=False)
+        if closed := sorted(closed, key=lambda part: part[0].symbol):
+            table, rows, due = bars.arrange(closed, self._uses_recent_bars)
+            bars.move(self.connection, due)
+            self._insert(table, rows, replace=False)
 
     def drop_bars(self, stream: Stream, through: int) -> None:
         for deletion in bars.deletions(
@@ -222,9 +207,7 @@ class Store:
         return Checkpoint(*row) if row else None
 
     def put_checkpoint(self, stream: Stream, checkpoint: Checkpoint) -> None:
-        self._insert(
-            tables.checkpoints, tuple(tables.checkpoints.c.keys()), [(*stream, *astuple(checkpoint))]
-        )
+        self._insert(tables.checkpoints, [(*stream, *astuple(checkpoint))])
 
     def drop_checkpoints(self, symbols: Collection[str]) -> None:
         self.connection.execute(tables.checkpoints.delete().where(*_about(tables.checkpoints, symbols)))
@@ -236,14 +219,14 @@ class Store:
         ).scalar()
 
     def put_pair_progress(self, progress: Mapping[Stream, int]) -> None:
-        self._insert(tables.pairs, tuple(tables.pairs.c.keys()), [(*s, t) for s, t in progress.items()])
+        self._insert(tables.pairs, [(*s, t) for s, t in progress.items()])
 
     def positions(self) -> dict[str, bytes]:
         """How far each source has been read, in the source's own terms."""
         return {row.name: row.value for row in self.connection.execute(sa.select(tables.positions))}
 
     def put_positions(self, positions: Mapping[str, bytes]) -> None:
-        self._insert(tables.positions, ("name", "value"), list(positions.items()))
+        self._insert(tables.positions, list(positions.items()))
 
     # Refused input
 
@@ -258,16 +241,12 @@ class Store:
         self.connection.execute(tables.rejections.delete().where(tables.rejections.c.received_at < before))
 
     def _put(self, table: sa.Table, records: Iterable[object]) -> None:
-        names = tuple(table.c.keys())
-        self._insert(table, names, list(map(attrgetter(*names), records)))
+        self._insert(table, list(map(attrgetter(*table.c.keys()), records)))
 
-    def _insert(
-        self, table: sa.Table, names: tuple[str, ...], rows: Sequence[tuple[Any, ...]], replace: bool = True
-    ) -> None:
-        """Insert tuples straight through the driver: binding them by name would triple the cost of a bar."""
+    def _insert(self, table: sa.Table, rows: Sequence[tuple[Any, ...]], replace: bool = True) -> None:
+        """Whole rows, straight through the driver: binding them by name would triple the cost of a bar."""
         if rows:
-            sql, order = _insertion(self.connection.dialect.name, table, names, replace)
-            self.connection.exec_driver_sql(sql, list(map(order, rows)))
+            self.connection.exec_driver_sql(_insertion(self.connection.dialect.name, table, replace), rows)
 
 
 _CHECKPOINT = sa.select(*tables.checkpoints.c["fingerprint", "state"]).filter_by(
@@ -281,18 +260,16 @@ def dialect_module(name: str) -> Any:
 
 
 @functools.cache
-def _insertion(dialect: str, table: sa.Table, names: tuple[str, ...], replace: bool) -> tuple[str, Any]:
-    """The SQL of an insert, and a function that puts a row's values in the order of its placeholders."""
+def _insertion(dialect: str, table: sa.Table, replace: bool) -> str:
+    """The SQL of an insert, whose placeholders are in the order of the table's columns."""
     insert = dialect_module(dialect).insert(table)
     if not replace:
         insert = insert.on_conflict_do_nothing()
     elif table.primary_key:
         changed = {column.name: insert.excluded[column.name] for column in table.c if not column.primary_key}
         insert = insert.on_conflict_do_update(index_elements=table.primary_key, set_=changed)
-    compiled = insert.compile(
-        dialect=dialect_module(dialect).dialect(paramstyle="qmark" if dialect == "sqlite" else "format")
-    )
-    return str(compiled), itemgetter(*map(names.index, compiled.positiontup))
+    style = "qmark" if dialect == "sqlite" else "format"
+    return str(insert.compile(dialect=dialect_module(dialect).dialect(paramstyle=style)))
 
 
 def _among(column: sa.ColumnElement[Any], values: Collection[str] | None) -> list[sa.ColumnElement[bool]]:

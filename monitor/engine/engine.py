@@ -124,9 +124,7 @@ class Engine:
 
     def _run(self, table: TickTable, markets: list[Market], batch: Batch, outcome: Outcome) -> None:
         intraday, findings = table.take(batch)
-        close_bars(
-            "intraday", zip(map(markets.__getitem__, intraday), intraday.values(), strict=True), outcome
-        )
+        close_bars("intraday", ((markets[m], bars) for m, bars in intraday.items()), outcome)
         days = [(markets[m], markets[m].report(found, outcome)) for m, found in findings.items()]
         close_bars("daily", days, outcome)
         outcome.touched.update(zip((m.symbol for m in markets), table.progress(batch.rows), strict=True))

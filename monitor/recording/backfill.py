@@ -25,7 +25,7 @@ from monitor.recording.checkpoints import Checkpoints
 from monitor.recording.pairs import Pairs
 from monitor.recording.recorder import Recorder
 from monitor.recording.turns import Turns
-from storage import HORIZONS, Bars, Event, Horizon, Store, Stream
+from storage import HORIZONS, Bars, Event, Horizon, Store, Stream, join_bars
 
 _CHUNK = 10_000  # bars in a transaction, or in a call of the detectors
 _NO_MARKETS = Assignment("import", has_market=lambda _: False, has_pairs=False)  # so it fences no daemon
@@ -105,7 +105,7 @@ class Backfill:
         parts = defaultdict(list)
         for stream, bars in outcome.bars:
             parts[stream].append(bars)
-        return {s: np.concatenate(bars) for s, bars in parts.items()}, list(filter(is_sudden, outcome.events))
+        return {s: join_bars(bars) for s, bars in parts.items()}, list(filter(is_sudden, outcome.events))
 
     def _rebuild(self, store: Store, built: Mapping[Stream, Bars], sudden: list[Event]) -> list[Event]:
         """Run new detectors over the completed records. Gives the events that were missed."""

@@ -20,7 +20,7 @@ EXCHANGE = [Stream(f"S{n}", "intraday") for n in range(600)]
 
 @pytest.fixture
 def small_crowds(monkeypatch):
-    monkeypatch.setattr("storage.store._CROWD", 2)
+    monkeypatch.setattr("storage.bars._CROWD", 2)
 
 
 def bars_at(ends, close=1.0):
