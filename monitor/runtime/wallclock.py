@@ -1,7 +1,7 @@
 """The one place where the wall clock closes a bar."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from monitor.core.times import DAY, MINUTE, SECOND
 from monitor.engine.engine import Engine
@@ -20,7 +20,8 @@ _LEAST_QUIET, _MOST_QUIET = 3 * SECOND, 3 * MINUTE
 _MOST_BESIDE_TICKS, _MOST_ALONE = 500, 10_000
 
 
-class _Feed(NamedTuple):
+@dataclass(slots=True)
+class _Feed:
     heard: int
     stamp: int
     """The newest, when it was heard."""
@@ -53,9 +54,11 @@ class WallClock:
             elif not feed:
                 self._feeds[symbol] = _Feed(time, stamp, _LEAST_QUIET, lag, time)
             elif stamp != feed.stamp:  # Some feeds repeat the day's last tick all night.
-                quiet = min(max(2 * (time - feed.heard), feed.quiet * 9 // 10, _LEAST_QUIET), _MOST_QUIET)
-                delay, since = (feed.delay, feed.since) if abs(lag - feed.delay) <= _TRACKING else (lag, time)
-                self._feeds[symbol] = _Feed(time, stamp, quiet, delay, since)
+                long = max(2 * (time - feed.heard), feed.quiet * 9 // 10, _LEAST_QUIET)
+                feed.quiet = min(long, _MOST_QUIET)
+                if abs(lag - feed.delay) > _TRACKING:
+                    feed.delay, feed.since = lag, time
+                feed.heard, feed.stamp = time, stamp
 
     def close_quiet_bars(self, time: int, outcome: Outcome, busy: Collection[str]) -> None:
         if time - self._checked > _LEAST_QUIET:  # The daemon was held up, and ticks may have queued.
