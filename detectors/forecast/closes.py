@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg.lapack import dtbtrs as solve_triangular_band
 
 from detectors.arrays import Floats, Ints
 
@@ -105,5 +105,7 @@ def _scores(returns: Floats, scale: Floats) -> Floats:
 
 def running_average(values: Floats, decay: float) -> Floats:
     """The exponentially weighted mean before each value, and after the last. The first stands for itself."""
-    sums, weights = lfilter([1], [1, -decay], [values, np.ones(len(values))])
+    # Solves sum[t] - decay * sum[t - 1] = value[t], as scipy.signal would after a second spent on its import.
+    ones = np.ones(len(values))
+    sums, weights = solve_triangular_band([ones, -decay * ones], np.transpose([values, ones]), "L")[0].T
     return np.append(values[0], sums / weights)

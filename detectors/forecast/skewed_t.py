@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import gammaln, stdtr, stdtrit
 
 from detectors.arrays import Floats
@@ -25,6 +24,7 @@ class SkewedT:
     @classmethod
     def fit(cls, values: Floats, weights: Floats) -> "SkewedT":
         """The most probable one, for values with a mean near 0 and a variance near 1."""
+        from scipy.optimize import minimize  # slow to import, and the daemon leaves fitting to its child
 
         def of(point: Floats) -> "SkewedT":
             return cls(point[0], np.exp(point[1]), point[2], 2 + np.exp(point[3]))

@@ -121,3 +121,9 @@ def test_a_second_replay_imports_no_calendars_and_no_compiler(tmp_path):
     imported = {line.rpartition("| ")[2].strip() for line in second.stderr.splitlines()}
     assert (second.returncode, second.stdout, "numba" in imported) == (0, first.stdout, True)
     assert not imported & {"pandas", "numba.cpython.cmathimpl", "scipy.stats", "aiohttp", "rich", "alembic"}
+
+
+def test_the_daemon_starts_without_the_slowest_parts_of_scipy():
+    slow = {"scipy.optimize", "scipy.signal", "scipy.stats"}
+    code = f"import sys, monitor.runtime.demo; print({slow} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
