@@ -57,10 +57,12 @@ clean:  ## compiled kernels and caches
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Shockwatch needs Python 3.11 or newer: try make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv --without-pip .venv
 
+# Left to itself, venv takes several seconds to install pip. That is needed only if Python has none to lend.
 $(BIN)/uv: | $(BIN)/python
-	$(BIN)/pip install $(PINNED) uv
+	$(PYTHON) -m pip --python $(BIN)/python install $(PINNED) --no-compile pip uv \
+		|| ($(PYTHON) -m venv .venv && $(BIN)/pip install $(PINNED) uv)
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(call install,.)
