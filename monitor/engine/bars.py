@@ -168,7 +168,7 @@ def _add(
     bar: Record = bars[i]
     if i == count or bar.end != end:
         for later in range(count, i, -1):
-            bars[later] = bars[later - 1]
+            _copy(bars, later - 1, later)
         count += 1
         bar.start, bar.end, bar.due, bar.day = start, end, due, span.day
         bar.opened, bar.minute = min(span.open, start), (span.minute + (start - span.open) // MINUTE) % 1440
@@ -218,4 +218,12 @@ def _close(bars: Records, count: int, closed: Record) -> None:
     closed.high, closed.low, closed.roll = bar.high, bar.low, bar.roll
     closed.variance, closed.bipower, closed.samples = bar.variance, bar.bipower, bar.samples
     for i in range(1, count):
-        bars[i - 1] = bars[i]
+        _copy(bars, i, i - 1)
+
+
+@subkernel
+def _copy(bars: Records, source: int, target: int) -> None:
+    """A loop over bytes. Assigning so long a record would take LLVM ten seconds to compile."""
+    data, size = bars.view(np.uint8), bars.itemsize
+    for i in range(size):
+        data[target * size + i] = data[source * size + i]
