@@ -66,6 +66,9 @@ $(BIN)/uv: | $(BIN)/python
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(call install,.)
+	@# While the first start writes the bytecode of its first imports, another core writes that of its last.
+	@$(BIN)/python -c 'import sqlalchemy, aiohttp.web, exchange_calendars, alembic.command, numba; numba.njit(lambda: 0)()' \
+		>/dev/null 2>&1 &
 	touch $@
 
 .venv/installed-%: EXTRAS = .[dev,yahoo,$*]

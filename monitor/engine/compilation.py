@@ -1,7 +1,7 @@
 """Compiling the engine's kernels before the first real tick has to wait for it.
 
-numba compiles on one core. So when the kernels for ticks turn out not to be on disk, a child process compiles
-those for bars meanwhile. The child is this module, run as a program.
+numba compiles on one core. So when the kernels for bars turn out not to be on disk, a child process compiles
+those for ticks meanwhile. The child is this module, run as a program.
 """
 
 import logging
@@ -15,7 +15,7 @@ import numpy as np
 from numba.core import event
 
 from monitor.core.ticks import Ticks
-from monitor.core.times import DAY, MINUTE
+from monitor.core.times import DAY, MINUTE, now
 from monitor.engine.bars import NEVER, daily_bars
 from monitor.engine.engine import Engine
 from monitor.engine.outcome import Outcome
@@ -30,13 +30,12 @@ _BARS = 400  # enough for the slowest detector to have begun
 
 def compile_kernels(engine: Engine) -> None:
     """Run made-up prices through the detectors that the engine uses, in a market that is thrown away."""
-    settings = engine.settings.model_copy(update={"markets": {}, "pairs": engine.settings.paired[:1]})
-    with event.install_listener("numba:compile", second_core := _SecondCore(settings)):
-        _run_ticks(settings, np.arange(3))
+    settings = _without_markets(engine.settings)
+    with event.install_listener("numba:compile", second_core := _SecondCore(engine.settings)):
+        _run_bars(settings)
     if second_core.child:
         second_core.child.wait()  # Two processes must not write one kernel's files at once.
     _run_ticks(settings, np.arange(0, 7 * DAY, DAY // 100))
-    _run_bars(settings)
 
 
 class _SecondCore(event.Listener):  # type: ignore[misc]
@@ -64,8 +63,21 @@ class _SecondCore(event.Listener):  # type: ignore[misc]
         pass
 
 
+def _without_markets(settings: Settings) -> Settings:
+    return settings.model_copy(update={"markets": {}, "pairs": settings.paired[:1]})
+
+
+def _help(settings: Settings) -> None:
+    """The child's part is the shorter, so it also puts the exchanges' calendars on disk."""
+    _run_ticks(_without_markets(settings), np.arange(3))
+    for calendar in {settings.market(key).schedule() for key in settings.markets}:
+        calendar.spans(now(), now())
+
+
 def _run_ticks(settings: Settings, times: np.typing.NDArray[np.int64]) -> None:
-    Engine(settings).take(Ticks.of("A", times, 100 + np.sin(times) / 10), Outcome())
+    engine = Engine(settings)
+    engine.take(Ticks.of("A", times, 100 + np.sin(times) / 10), Outcome())
+    engine.open("B").recall_close(daily_bars(Market().schedule(), np.arange(1), np.ones(1)))
 
 
 def _run_bars(settings: Settings) -> None:
@@ -76,7 +88,6 @@ def _run_bars(settings: Settings) -> None:
     short["start"], short["end"], short["open"] = count * interval, (count + 1) * interval, days["close"]
     short["day"], short["minute"] = np.divmod(short["start"] // MINUTE, DAY // MINUTE)
     short["opened"], bars = short["day"] * DAY, {"daily": days, "intraday": short}
-    market.recall_close(days)
     for horizon in HORIZONS:
         tracker = market.tracker(horizon)
         tracker.take(bars[horizon])
@@ -88,4 +99,4 @@ def _run_bars(settings: Settings) -> None:
 
 
 if __name__ == "__main__":
-    _run_bars(pickle.load(sys.stdin.buffer))
+    _help(pickle.load(sys.stdin.buffer))
