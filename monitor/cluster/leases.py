@@ -33,7 +33,8 @@ class Leases:
         self._streams = client.jetstream(timeout=_PATIENCE)
         self._bucket = KeyValue(BUCKET, _STREAM, _PREFIX, self._streams, direct=False)
         try:
-            await self._streams.stream_info(_STREAM)
+            # A request that is made during an election is never answered, so the next must follow soon.
+            await asyncio.wait_for(self._streams.stream_info(_STREAM), _PATIENCE / 2)
         except errors.NotFoundError:
             config = api.StreamConfig(
                 _STREAM, subjects=[f"{_PREFIX}>"], max_msgs_per_subject=1, max_age=TERM, duplicate_window=TERM

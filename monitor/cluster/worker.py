@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 COORDINATOR, _PARTITION, _WORKER = "coordinator", "partition-", "worker-"
 _ROUND = 1.0
-_GRACE = 4.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
+_GRACE = 3.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
 _ELECTION = 30 * SECOND  # Ticks can wait unseen for as long as JetStream takes to replace a node.
 
 
