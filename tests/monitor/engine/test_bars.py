@@ -33,6 +33,12 @@ def test_ticks_are_placed_by_their_time_until_their_bar_has_closed():
     assert (bar["open"], bar["close"], late) == (5, 3, [7])
 
 
+def test_a_late_tick_opens_its_bar_in_front_of_one_that_is_open():
+    stamps = ["35:00", "35:01", "34:59", "41:00"]
+    bars, *_ = build([(f"2024-06-03T13:{stamp}", price) for price, stamp in enumerate(stamps, 1)])
+    assert bars[["low", "close"]].tolist() == [(3, 3), (1, 2)]
+
+
 def test_of_two_prices_with_one_stamp_the_later_closes_the_bar():
     (bar,), *_ = build([("2024-06-03T13:31", 1), ("2024-06-03T13:31", 2), ("2024-06-03T13:40", 3)])
     assert bar["close"] == 2
