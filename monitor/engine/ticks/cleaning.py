@@ -16,7 +16,7 @@ import numpy as np
 from detectors.arrays import Floats, Ints, Record, Records, subkernel
 from detectors.sudden.witnesses import BURST, INSTANT, WITNESSES
 from monitor.core.ticks import CLOSING_AUCTION
-from monitor.core.times import DAY, MINUTE, NEVER
+from monitor.core.times import DAY, MINUTE, NEVER, SECOND
 from monitor.engine.ticks.duplicate_publishers import LEAST_GAP, PUBLISHERS, follow, is_rival
 from monitor.engine.ticks.evidence import BLIP, small_move
 from monitor.engine.ticks.flags import (
@@ -47,6 +47,7 @@ CLEANER = np.dtype(
         ("held_ranges", RANGE, HELD),
         ("held_marks", "i8", HELD),
         ("left_out", "i8"),  # ticks for which there was no room. They are counted with the next verdict.
+        ("pause", "i8"),  # the longest recent one between two ticks, in trading hours
         ("publishers", PUBLISHERS),
     ]
 )
@@ -65,7 +66,9 @@ class Columns(NamedTuple):
 _KEEP, _HOLD = -1, -2  # The other verdicts are kinds of flag.
 
 _LEAP = 45 * DAY  # a stamp this far ahead could silence a market for good, so it needs three witnesses
-_PATIENCE = 10 * MINUTE  # between two ticks, before the second is doubtful
+_PATIENCE = 10 * MINUTE  # between two ticks, before the second is doubtful in any market
+_LEAST_PATIENCE = 30 * SECOND  # in the busiest
+_DOUBTFUL_PAUSES = 3  # times the longest recent pause, so that a thin market's ticks do not wait
 _LEAST_SPIKE = 0.005
 _WILD_MOVE = 0.5  # not believed only because time has passed
 _ABSURD_MOVE = math.log(9)  # as from a slipped decimal point: never believed without a witness
@@ -146,12 +149,13 @@ def _judge(
     for i in range(count):
         time, price, end = times[i], prices[i], min(i + 1 + HELD, count)
         move = _move(last.price, price, step)
+        patience = _patience(last, terms)
         verdict = _KEEP
         if time < last.time - _LEAP:
             verdict = STRAY_TIME
         elif is_rival(last.publishers, price, last.price):
             verdict = SPIKE
-        elif time - last.time > _PATIENCE and _is_far(spans, last.time, time):
+        elif time - last.time > patience and _is_far(spans, last.time, time, patience):
             verdict = _judge_time(times[i:end], last.time)
         doubtful = _doubtful_move(last, step)
         if verdict == _KEEP and move > doubtful and (_is_wild(move, step) or not marks[i] & CLOSING_AUCTION):
@@ -170,6 +174,7 @@ def _judge(
             kept += 1
             if time >= last.time:
                 _learn_move(last, min(move, doubtful), step)
+                _learn_pause(last, time, spans)
                 last.time, last.price = time, price
         else:
             for _ in range(1 + last.left_out):
@@ -244,6 +249,22 @@ def _learn_move(last: Record, move: float, step: float) -> None:
 
 
 @subkernel
+def _patience(last: Record, terms: Terms) -> int:
+    """The pause after which a tick needs a witness for its stamp."""
+    long_pause = max(_DOUBTFUL_PAUSES * last.pause, _LEAST_PATIENCE)
+    return int(min(long_pause + terms.timing.lateness, _PATIENCE))
+
+
+@subkernel
+def _learn_pause(last: Record, time: int, spans: Records) -> None:
+    pause = time - last.time
+    if pause > _PATIENCE:  # The night says nothing of how often a market ticks.
+        pause = _traded(spans, time) - _traded(spans, last.time)
+    if pause >= INSTANT:
+        last.pause = max(min(pause, _PATIENCE // _DOUBTFUL_PAUSES), last.pause * 15 // 16)
+
+
+@subkernel
 def _is_wild(move: float, step: float) -> bool:
     return move >= _WILD_MOVE and not step
 
@@ -252,14 +273,15 @@ def _is_wild(move: float, step: float) -> bool:
 def _judge_time(times: Ints, before: int) -> int:
     """Whether the ticks after the first have followed it, or carry on from the time `before` it."""
     needed = 3 if times[0] - before > _LEAP else 1
+    slack = min(times[0] - before, _PATIENCE) // 2
     for time in times[1:]:
         if time == times[0]:  # It may be the same tick, sent again.
             continue
-        if time >= times[0] - _PATIENCE // 2:
+        if time >= times[0] - slack:
             needed -= 1
             if not needed:
                 return _KEEP
-        elif time >= before - _PATIENCE:
+        elif time > before:  # An older stamp may be that of a publisher that is stuck.
             return STRAY_TIME
     if len(times) <= WITNESSES:
         return _HOLD
@@ -288,8 +310,8 @@ def _judge_price(times: Ints, prices: Floats, before: float, terms: Terms) -> in
 
 
 @subkernel
-def _is_far(spans: Records, start: int, end: int) -> bool:
-    return end - start > _LEAP or _traded(spans, end) - _traded(spans, start) > _PATIENCE // 2
+def _is_far(spans: Records, start: int, end: int, patience: int) -> bool:
+    return end - start > _LEAP or _traded(spans, end) - _traded(spans, start) > patience // 2
 
 
 @subkernel

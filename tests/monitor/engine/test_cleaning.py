@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from monitor.core.ticks import Ticks
-from monitor.core.times import DAY, HOUR, SECOND
-from testkit.markets import PER_DAY, closes, run, walk
+from monitor.core.times import DAY, HOUR, MINUTE, SECOND
+from testkit.markets import PER_DAY, at, closes, run, through, walk
 
 TICKS = walk(days=20, steps=[(15, 3)])
 NOON = 10 * PER_DAY + 184  # the last tick of a bar
@@ -49,6 +49,38 @@ def test_a_spike_never_reaches_a_bar(clean, factor, count):
 def test_a_stamp_far_from_its_neighbours_is_lost_alone(clean, position, offset):
     stray = with_extra(position, TICKS.times[position] + offset, TICKS.prices[position])
     assert result(stray) == (*clean, {"stray_time": 1})
+
+
+@pytest.mark.parametrize(("every", "minutes"), [(1, 1), (1, 2), (1, 9), (10, 1), (10, 5), (60, 3), (60, 9)])
+@pytest.mark.parametrize("batch", [1, 1000])
+def test_a_stamp_minutes_ahead_hides_no_fall_and_changes_no_bar(every, minutes, batch):
+    turns = {"09:56": 100, "10:00": 100, "10:01": 92, "10:03": 92, "10:04": 100, "10:16": 100}
+    true = through(turns, every=every * SECOND)
+    place = true.times.searchsorted(at("2024-03-05T10:00"))
+    stray = true.times[place] + minutes * MINUTE
+    sent = Ticks.of("A", np.insert(true.times, place, stray), np.insert(true.prices, place, 100))
+    bars, events, _ = result(true)
+    assert "critical" in [event.severity for event in events]
+    batches = (sent[start : start + batch] for start in range(0, len(sent), batch))
+    assert result(*batches) == (bars, events, {"stray_time": 1})
+
+
+@pytest.mark.parametrize("pauses", [[45], [240], [480, 60], [5, 200, 1, 1, 90, 400]])
+def test_a_thin_market_s_crash_is_found_at_the_next_tick_that_bears_it_out(pauses):
+    times = at("2024-03-05T08:00") + SECOND * np.resize(pauses, 30).cumsum()
+    for crash in range(20, 26):
+        witness = times.searchsorted(times[crash] + 2 * SECOND)
+        prices = np.where(np.arange(30) < crash, 100.0, 92.0)
+        _, events, refusals = result(Ticks.of("A", times, prices)[: witness + 1])
+        assert "critical" in [event.severity for event in events]
+        assert not refusals
+
+
+def test_a_publisher_that_repeats_an_old_stamp_does_not_make_the_other_s_stray():
+    before = through({"10:00": 100, "10:01": 100}, every=SECOND)
+    after = through({"10:03": 100, "10:04": 100}, every=SECOND)
+    times = np.column_stack([after.times, np.full(len(after), before.times[-1])]).ravel()
+    assert "stray_time" not in result(before, Ticks.of("A", times, np.full(len(times), 100.0)))[2]
 
 
 def test_two_wild_stamps_in_a_row_do_not_silence_the_market(clean):
