@@ -23,7 +23,10 @@ class AlertHistory:
         self._execute = store.connection.execute
 
     def wait_for_other_workers(self) -> None:
-        """Until this transaction ends, no other worker of a cluster decides. One that freezes is cut off."""
+        """Take the lock that lets one worker of a cluster decide at a time, until this transaction ends.
+
+        The database cuts off a worker that freezes while it holds the lock.
+        """
         self._execute(sa.text("SET LOCAL idle_in_transaction_session_timeout = '10s'"))
         self._execute(sa.select(sa.func.pg_advisory_xact_lock(_POLICY_LOCK)))
 
@@ -44,7 +47,7 @@ class AlertHistory:
         return self._execute(query.order_by(events.c.detected_at).limit(1)).scalar()
 
     def book_days(self, first: int, last: int) -> dict[int, BookDay]:
-        """Those from `first` to `last` that had a warning or worse. Days count from 1970."""
+        """The days from `first` to `last` that had a warning or worse. Days count from 1970."""
         c = events.c
         days_after = ((c.detected_at - first * _DAY) // _DAY).label("days_after")
         query = (

@@ -19,9 +19,9 @@ class BookMarket(NamedTuple):
     calendar: str
     since: int
     last_end: int | None
-    """Of its newest intraday bar."""
+    """The end of its newest intraday bar."""
     last_day: int | None
-    """Of its newest daily bar."""
+    """The date of its newest daily bar."""
 
 
 class Relative(NamedTuple):
@@ -29,7 +29,10 @@ class Relative(NamedTuple):
 
     symbol: str
     scale: float
-    """The follower's move that is as large for it as a move of 1 is for this one. Below 0 if inverse."""
+    """Multiply this market's move by it, to get a move that is as unusual for the follower.
+
+    Negative if inverse.
+    """
 
 
 def _newest(column: sa.Column[int], horizon: Horizon) -> sa.ScalarSelect[int]:

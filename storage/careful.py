@@ -19,7 +19,8 @@ Row = TypeVar("Row")
 LeftOut = dict[tuple[str, str], str]
 """The database's reason for refusing a row, by table and symbol."""
 
-_PLAIN = {sa.Text: "probe", sa.LargeBinary: b"", sa.JSON: {}}  # and 1 for the other types
+# A harmless value for each type of column, for `_try_plain_row`. Other types get 1.
+_PLAIN = {sa.Text: "probe", sa.LargeBinary: b"", sa.JSON: {}}
 
 
 def may_be_the_rows_fault(error: sa.exc.DBAPIError) -> bool:
@@ -57,7 +58,10 @@ class CarefulStore(Store):
         rows: Sequence[Row],
         symbol_of: Callable[[Row], str],
     ) -> None:
-        """Halve what is refused, until the rows at fault stand alone."""
+        """Insert the rows.
+
+        If they are refused, try each half, until the rows at fault are found and left out.
+        """
         if not rows:
             return
         try:

@@ -1,4 +1,4 @@
-"""Fencing: only the latest claimant of a share of the feed can commit for it."""
+"""Fencing: only the worker that has last claimed an assignment, here called a share, can commit for it."""
 
 import sqlalchemy as sa
 
@@ -16,7 +16,7 @@ _EVICTION = sa.text(
 
 
 def claim(store: Store, share: str, epoch: int | None = None) -> int:
-    """Raise a share's epoch to that of a lease, or else by one. Gives the claimant's epoch."""
+    """Claim a share, and give the claimant's epoch: that of its lease, or else the stored one plus 1."""
     connection = store.connection
     if epoch is not None:
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '5s'")
@@ -30,5 +30,5 @@ def claim(store: Store, share: str, epoch: int | None = None) -> int:
 
 
 def epoch_of(store: Store, share: str, *, hold: bool) -> int | None:
-    """With `hold`, it stays as it is until this transaction ends."""
+    """The share's stored epoch. With `hold`, nobody can change it until this transaction ends."""
     return store.connection.execute(_HELD_EPOCH if hold else _EPOCH, {"share": share}).scalar()

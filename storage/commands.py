@@ -22,7 +22,7 @@ class CommandTable:
         self._execute = store.connection.execute
 
     def add(self, symbol: str, body: bytes, time: int) -> int:
-        """Gives its number."""
+        """Queue a command, and give its number."""
         insert = commands.insert().values(market=symbol, body=body, sent_at=time)
         return int(self._execute(insert.returning(commands.c.number)).scalar_one())
 
@@ -35,14 +35,17 @@ class CommandTable:
         return self._execute(query.limit(1)).first() is not None
 
     def body(self, number: int) -> bytes | None:
-        """Its sender cannot withdraw it until this transaction ends."""
+        """The command, unless it was withdrawn.
+
+        Its sender then cannot withdraw it until this transaction ends.
+        """
         return self._execute(sa.select(commands.c.body).filter_by(number=number).with_for_update()).scalar()
 
     def answer(self, number: int, answer: bytes) -> None:
         self._execute(commands.update().filter_by(number=number).values(body=b"", answer=answer))
 
     def drop(self, numbers: Collection[int]) -> dict[int, bytes]:
-        """Gives the answers that they had."""
+        """Delete these commands, and give the answers of those that had one."""
         deletion = commands.delete().where(commands.c.number.in_(numbers))
         rows = self._execute(deletion.returning(commands.c.number, commands.c.answer))
         return {row.number: row.answer for row in rows if row.answer is not None}

@@ -25,7 +25,7 @@ HAS_ENDED = _IS_CLOSED | sa.case(
     (_OWN.kind == "systemic", _OWN.until < _NEWEST_TICK),
     else_=_MARKET_HAS_PASSED | _MARKET_IS_REMOVED,
 )
-"""For any query of the table of incidents."""
+"""Whether an incident is over, as a condition for any query of the table of incidents."""
 
 
 def has_passed(incident: Incident, last_ticks: Mapping[str, int]) -> bool:
@@ -42,7 +42,7 @@ def incidents_by_id(store: Store, ids: Collection[str]) -> list[Incident]:
 
 
 def grave_incidents(store: Store, lasting_beyond: int) -> list[Incident]:
-    """Warnings and critical ones."""
+    """The warnings and critical incidents that end after that time."""
     query = sa.select(incidents).where(_OWN.severity != "info", _OWN.until > lasting_beyond)
     return [incident_in(row) for row in store.connection.execute(query)]
 

@@ -22,7 +22,7 @@ _BETWEEN = _AFTER.where(sa.bindparam("through") >= _TIME)
 
 
 def add(store: Store, parts: Iterable[tuple[str, LegPrices]]) -> None:
-    """One that is there already stays as it is."""
+    """Store prices. One whose symbol and time are there already is left as it is."""
     rows = [
         {"symbol": symbol, "time": time, "price": price, "contract": contract}
         for symbol, prices in parts
@@ -34,12 +34,12 @@ def add(store: Store, parts: Iterable[tuple[str, LegPrices]]) -> None:
 
 
 def last_until(store: Store, symbol: str, time: int) -> LegPrices:
-    """One, or none."""
+    """The last price up to that time, in an array that is empty if there is none."""
     return _read(store, _UNTIL, symbol=symbol, time=time, limit=1)
 
 
 def first_after(store: Store, symbol: str, time: int) -> LegPrices:
-    """One, or none."""
+    """The first price after that time, in an array that is empty if there is none."""
     return _read(store, _AFTER, symbol=symbol, time=time, limit=1)
 
 

@@ -103,7 +103,10 @@ class OperatorActions:
         self._execute(mutes.insert(), asdict(mute))
 
     def end_mute(self, mute: Mute, time: int, by: str) -> Mute | None:
-        """Gives it as it now stands, or None if it had ended. One yet to begin is left with no length."""
+        """Gives the mute as it now stands, or None if it had already ended.
+
+        One that had not begun gets no length.
+        """
         running = mutes.update().filter_by(id=mute.id).where(mutes.c.until > time)
         ending = running.values(since=min(mute.since, time), until=time, ended_by=by)
         row = self._execute(ending.returning(*_MUTE)).first()

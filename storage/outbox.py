@@ -107,10 +107,12 @@ class Outbox:
     def due(
         self, channel: str, time: int, delay: int = 0, limit: int | None = None
     ) -> list[Queued[Incident]]:
-        """Every queued state of the next `limit` incidents, or of all, that have one which is due.
+        """The queued states of the incidents that have a state due.
 
-        Critical incidents come first, and then the oldest. Those that have only a resolution follow.
-        An alert is due `delay` after it was queued, unless it has been put off.
+        `limit` caps the number of due states read.
+
+        Critical incidents come first, and then the oldest. Those that have only a resolution follow. An alert
+        is due `delay` after it was queued, unless it has been put off.
         """
         columns = outbox.c
         is_mild = columns.severity != "critical"
@@ -208,7 +210,10 @@ class Outbox:
         self.store.put_positions({_DIGEST_MARK + channel: b"%d" % time})
 
     def last_digest(self, channel: str, if_none: int) -> int:
-        """When it was queued. For a channel that has had none, that time is stored in its place."""
+        """When the channel's last digest was queued.
+
+        If it has had none, `if_none` is stored and given instead.
+        """
         mark = self.store.positions().get(_DIGEST_MARK + channel, b"%d" % if_none)
         self.store.put_positions({_DIGEST_MARK + channel: mark})
         return int(mark)
@@ -216,7 +221,7 @@ class Outbox:
     # What a channel has been sent, and is to hear the end of
 
     def remember(self, channel: str, states: Sequence[Incident], time: int) -> None:
-        """Note what a channel was sent, so that it and no other hears of the end."""
+        """Note that a channel was sent these, so that it gets their all-clears and other channels do not."""
         self.forget(channel, states)
         firing = [state for state in states if not isinstance(state, Resolution)]
         if rows := [{"id": state.id, "incident": asdict(state)} for state in firing]:
@@ -254,7 +259,7 @@ class Outbox:
         return sorted(ended, key=lambda incident: incident.until)
 
     def open_shocks(self, channel: str) -> set[str]:
-        """Those with an announced incident that is still going on."""
+        """The shocks with an incident that this channel was sent, and that is still going on."""
         book_time = self.store.newest_tick() or 0
         going_on = (row for row in self._announced(channel) if not row.has_ended and row.until >= book_time)
         return {row.shock for row in going_on if row.shock}
@@ -279,7 +284,7 @@ class Outbox:
         return self._execute(query).all()
 
     def prices(self) -> dict[str, float | None]:
-        """Of all markets, as last saved."""
+        """The price of each market, as last saved."""
         return {row.symbol: row.price for row in self._execute(sa.select(*markets.c["symbol", "price"]))}
 
 

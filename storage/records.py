@@ -88,10 +88,11 @@ class Event:
     """Its size in ordinary days of its own market, by which it competes for the book's budget."""
     is_floor: bool = False
     markets: tuple[str, ...] = ()
-    """Those that moved, for a `systemic` event."""
+    """The markets that moved, for a `systemic` event."""
     paged: bool = field(default=False, compare=False)
     reason: str = field(default="", compare=False)
-    """Whether it woke people, and why. That depends on the other markets too."""
+    """`paged` says whether it woke people, and `reason` why or why not. Both depend on the other markets too.
+    """
 
     @property
     def move(self) -> float | None:
@@ -113,7 +114,7 @@ class Alert:
     """Otherwise it may wait, to be gathered with other news of its shock."""
     is_muted: bool
     context: str = ""
-    """A sentence that names the shock's other markets."""
+    """A sentence on the other markets: those in the same shock, or whether the move is shared with any."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,14 +136,14 @@ class Incident:
     price: float | None = None
     day_change: float | None = None
     move: float | None = None
-    """These three are from its worst event. A change in volatility has no move."""
+    """`price`, `day_change` and `move` are those of its worst event. A change in volatility has no move."""
     repeats: int = 0
     """How often it has been raised again at this severity."""
     unit: Unit = "percent"
     score: float = 0.0
-    """The highest of its events'."""
+    """The highest score of its events."""
     markets: tuple[str, ...] = ()
-    """Those that moved, for a `systemic` incident."""
+    """The markets that moved, for a `systemic` incident."""
 
     # The rest depends on the other markets, and so on the order in which they are heard.
     shock: str | None = field(default=None, compare=False)
@@ -161,7 +162,7 @@ class Incident:
 
     @property
     def is_blind_period(self) -> bool:
-        """It then has no events, and ends when its fault has gone."""
+        """A blind period has no events, and ends when its fault has gone."""
         return self.reason == BLIND
 
     @property
@@ -171,7 +172,7 @@ class Incident:
         return f"{self.message} {context}".rstrip()
 
     def as_told(self) -> "Incident":
-        """Without what has changed since its last alert."""
+        """The incident with the kind, severity and message of its last alert."""
         if not self.alert:
             return self
         return replace(self, kind=self.alert.kind, severity=self.alert.severity, message=self.alert.message)
@@ -190,7 +191,7 @@ class StoredMarket:
     since: int
     """When `interval` took effect: it holds for the intraday bars that end later."""
     share: str
-    """The part of the feed that brings its ticks; empty outside a cluster."""
+    """The assignment that runs it, such as a partition. Empty outside a cluster."""
     last_tick: int | None = None
     state: bytes = b""
     """Its open bars and held ticks."""

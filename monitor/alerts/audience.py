@@ -11,11 +11,14 @@ from storage import SEVERITIES, Incident, Severity
 
 _LONGEST_PAUSE = timedelta(minutes=15)
 _BETWEEN_FAULTS = timedelta(minutes=5)
-_PATIENCE = 4  # times as long as a shock had lasted at its last message
+_PATIENCE = 4  # News of a shock waits this many times the age that the shock had at its last message.
 
 
 def wants(channel: Channel, incident: Incident) -> bool:
-    """A person gets what was paged. A program gets the rest too, as does a channel that asks for `info`."""
+    """Whether a channel is sent this incident, if its filters allow.
+
+    A person gets only what was paged. A webhook gets the rest too, as does a channel that asks for `info`.
+    """
     return (
         (incident.paged or bool(channel.webhook) or channel.severity == "info")
         and not is_graver(channel.severity, incident.severity)
@@ -25,7 +28,10 @@ def wants(channel: Channel, incident: Incident) -> bool:
 
 
 def is_recent(incident: Incident, settings: Settings, time: int, clock_errors: Mapping[str, int]) -> bool:
-    """Whether it is within `alerts.max_age`. If the clock is ahead of a live market, the market is right."""
+    """Whether an incident is within `alerts.max_age`.
+
+    If the wall clock runs ahead of the market's live ticks, the age goes by the market's time.
+    """
     max_age = settings.alerts.max_age
     if max_age is None:
         return True
@@ -38,7 +44,10 @@ def worst(incidents: Sequence[Incident]) -> Severity:
 
 
 def pause_between(last: Sequence[Incident], coming: Sequence[Incident], channel: Channel) -> timedelta:
-    """How long after the last message the next one goes, with all that has come by then."""
+    """How long the `coming` incidents wait after the channel's `last` message.
+
+    Each incident has its own pause. The shortest counts, since all that waits goes in one message.
+    """
     if not last:
         return timedelta(0)
     if channel.min_interval is not None or channel.webhook:
@@ -63,6 +72,7 @@ def _is_urgent(incident: Incident) -> bool:
 
 
 def _is_fault(incident: Incident) -> bool:
+    """Whether it is a fault in a market's feed. A blind period has no `alert`, and is not one."""
     return incident.kind == "data_quality" and incident.alert is not None
 
 

@@ -21,43 +21,52 @@ from monitor.engine.events.severity import RARE_SCORE
 from storage import BOOK, Event, Horizon
 
 WINDOWS: dict[Horizon, int] = {"intraday": 5 * MINUTE, "daily": 20 * HOUR}
-"""Moves this close are "at once". The world's closes of one day lie within 20 hours."""
+"""Moves within this time of each other count as "at once". The world's closes of one day span 20 hours."""
 
 _FEWEST = 3
 _time = attrgetter("detected_at")
 
 
 def is_move(event: Event) -> bool:
-    """Even one that is only `info` counts. Users' limits do not, since they can be of any size."""
+    """Whether an event counts towards breadth: a floor, or a detector's jump of any severity.
+
+    Users' own limits do not count, since they can be of any size.
+    """
     return event.kind == "jump" and (event.score is not None or event.is_floor)
 
 
 def markets_needed(book_size: int) -> int:
-    """Far more than move together by chance, and an ever smaller share of a larger book."""
+    """How many markets must move at once: far more than do by chance, but a smaller share of a larger book.
+    """
     return max(_FEWEST, math.ceil(1.5 * math.sqrt(book_size)))
 
 
 def reach(horizon: Horizon) -> int:
-    """How far from a new move the other moves can lie that matter to `Breadth.add`."""
+    """How far before and after a new move `Breadth.add` needs to know the other moves."""
     return 3 * WINDOWS[horizon]
 
 
 class Breadth:
-    """Of one horizon."""
+    """The moves of one horizon, and the `breadth` events that they make."""
 
     def __init__(self, horizon: Horizon, known: Iterable[Event] = ()) -> None:
         self.horizon, self._window = horizon, WINDOWS[horizon]
         known = sorted(known, key=_time)
         self._moves = [event for event in known if is_move(event)]
         self.events = {event.id: event for event in known if event.detector == "breadth"}
-        """As the policy last decided them."""
+        """The `breadth` events by id, as the policy last decided them."""
 
     def add(self, moves: Sequence[Event], book: Book) -> tuple[list[Event], list[str]]:
-        """Gives the events that these moves bring about or change, and the ids of those that they undo."""
+        """Add new moves.
+
+        Gives the `breadth` events that are new or changed, and the ids of those that are void.
+
+        An event becomes void when a move that was heard late shows that the breadth began earlier.
+        """
         for move in moves:
             insort(self._moves, move, key=_time)
         first, last = min(map(_time, moves)), max(map(_time, moves))
-        # A move counts for one window, and the breadth that it adds holds off an opening for another.
+        # A new move counts for one window. If it makes the book broad, no event opens for one more window.
         since, until = first - self._window, last + 2 * self._window
         around = self._between(first - reach(self.horizon), until)
         found = [self._event(time, book) for time in self._openings(around, book) if time >= since]
@@ -91,7 +100,10 @@ class Breadth:
         return self._moves[start : bisect_right(self._moves, until, key=_time)]
 
     def _id(self, time: int) -> str:
-        """Openings are over a window apart. One that a late move shifts a little keeps its id."""
+        """The id goes by the window, so an event keeps it if a late move shifts its time a little.
+
+        Events open more than a window apart, so no two share an id.
+        """
         return event_id(BOOK, self.horizon, "breadth", time // self._window)
 
     def _event(self, time: int, book: Book) -> Event:

@@ -12,19 +12,21 @@ from storage.records import BookDay
 
 YEAR = 365
 
-_KEPT_SHARE = 0.25  # of the budget, however much floors have spent
-_PRIOR_DAYS = 20  # what the assumed tail is worth in a new book. It fades as the first year fills.
+_KEPT_SHARE = 0.25  # This share of the budget is left for scores, however many days floors have used.
+# In a new book, the assumed tail weighs as much as this many days of record. The weight fades to nothing over
+# the first year.
+_PRIOR_DAYS = 20
 _TRADING_SHARE = 5 / 7
 _QUIET_DAY = BookDay(0.0, False)
 
 
 class Rating(NamedTuple):
-    """Both figures are days a year."""
+    """How a score compares with the budget. Both figures are in days a year."""
 
     reached: float
-    """How often the book reaches some score without passing a floor."""
+    """How often the book has reached that score on a day without a floor."""
     allowed: float
-    """What floors have left of the budget."""
+    """The budget, less the days on which a floor was passed."""
 
     @property
     def is_within(self) -> bool:
@@ -32,7 +34,10 @@ class Rating(NamedTuple):
 
 
 class Budget:
-    """Rates a score against the book's last year of whole days, so a wild morning does not raise the bar."""
+    """Rates a score against the book's last year.
+
+    Today is left out, so a wild morning does not raise the bar for the afternoon.
+    """
 
     def __init__(self, days_a_year: float) -> None:
         self._days_a_year = days_a_year
@@ -66,7 +71,7 @@ class Budget:
 
 
 def _assumed_chance(score: float, markets: int) -> float:
-    """That on one day any of so many independent markets reaches a score, given the usual tail of returns."""
+    """The chance that any of so many independent markets reaches a score on one day, with the usual tails."""
     if score <= 0:
         return 1.0
     for_each = _TRADING_SHARE / RARE * (RARE_SCORE / score) ** TAIL_INDEX

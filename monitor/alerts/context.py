@@ -12,8 +12,10 @@ from monitor.settings import MarketConfig, Settings
 from storage import HORIZONS, Bars, Event, Store, StoredMarket, join_bars
 from storage.book import BookRecord, Relative
 
-_FEWEST_BARS = 120  # before the event, to know whom the market follows
-_SHARED = 1 / 3  # of a move, in each market's usual sizes, that a relative must have made too
+# A market needs this many bars before the event, or its relatives are not known well enough.
+_FEWEST_BARS = 120
+# A relative shares a move if it went this fraction as far, with each measured in its own usual moves.
+_SHARED = 1 / 3
 _CLOSES_APART = 3 * HOUR
 _OLDEST_CLOSE = 5 * DAY
 
@@ -24,7 +26,7 @@ class Quote(NamedTuple):
 
 
 class Context:
-    """Compares a market with its stored relatives. Where it cannot, it says nothing."""
+    """Gives that sentence for an event, or an empty string if there is too little to compare."""
 
     def __init__(self, store: Store, settings: Settings, latest: Mapping[str, Quote] = {}) -> None:
         """`latest` has prices that may be newer than the stored ones."""
@@ -61,7 +63,10 @@ class Context:
         return _in_words("rise", has_shared)
 
     def _relatives(self, event: Event) -> list[tuple[Relative, StoredMarket]]:
-        """At the event's own horizon, or else the other: a new live market may have years of closes."""
+        """The market's relatives at the event's horizon, or else at the other one.
+
+        The other one helps where a market has only just gone live, but has years of daily closes.
+        """
         for horizon in sorted(HORIZONS, key=lambda each: each != event.horizon):
             relatives = BookRecord(self._store).relatives(event.symbol, horizon)
             if not relatives:
@@ -75,7 +80,7 @@ class Context:
         return []
 
     def _move_during(self, event: Event, stored: StoredMarket, market: MarketConfig) -> float | None:
-        """Of another market. None unless it has a fresh price at both ends."""
+        """How far another market moved during the event. None unless it has a fresh price at both ends."""
         span = event.detected_at - event.changed_at
         if event.horizon == "daily":
             oldest, early, late = _OLDEST_CLOSE, _CLOSES_APART, _CLOSES_APART
@@ -113,7 +118,7 @@ class Context:
         return Quote(stored.price, stored.last_tick)
 
     def _rise_in_volatility(self, event: Event, symbol: str) -> float | None:
-        """The log of its mean move during the event over that before."""
+        """The log of a market's mean move during the event, over its mean move before."""
         market = self._settings.market(symbol)
         before = self._store.last_bars(symbol, event.horizon, _FEWEST_BARS, event.changed_at)
         during = self._store.bars(symbol, event.horizon, event.changed_at - 1, event.detected_at)
@@ -127,7 +132,7 @@ def _mean_size(bars: Bars, market: MarketConfig) -> float:
 
 
 def _in_words(what: str, has_shared: Mapping[str, bool]) -> str:
-    """It gives no figures, so that a replay, which has only bars, writes the same as the daemon."""
+    """The sentence has no figures, so that a replay, which has only bars, writes the same as the daemon."""
     if sharing := sorted(symbol for symbol, has in has_shared.items() if has):
         return f"The {what} is shared with {listed(sharing)}."
     return f"The {what} is its own: its closest markets did not follow." if has_shared else ""

@@ -19,7 +19,7 @@ _LARGEST = 3  # intraday bars
 
 
 def explanation(store: Store, settings: Settings, symbol: str, when: date) -> Iterator[str]:
-    """Gives its lines. Raises `UserError` if nothing is stored of the market."""
+    """The lines that `shockwatch explain` prints. Raises `UserError` if nothing is stored of the market."""
     stored_markets = store.markets({symbol, settings.canonical(symbol)})
     if not (stored_market := stored_markets.get(symbol) or stored_markets.get(settings.canonical(symbol))):
         raise UserError(f"--symbol: there are no prices of {symbol}")
@@ -56,7 +56,7 @@ def _moves(market: MarketConfig, day: int, closes: Bars, intraday: Bars) -> Iter
 
 
 def _events(store: Store, symbol: str, start: int, end: int) -> Iterator[Event]:
-    """The market's own on that day, and the `systemic` ones that its moves of that day were part of."""
+    """The market's own events of that day, and the `systemic` events that its moves were part of."""
     around = list(store.events(symbols=[symbol, BOOK], since=start - DAY, before=end + DAY))
     own = [event for event in around if event.kind != "systemic" and _is_within(event, start, end)]
     moves = [event for event in own if is_move(event)]

@@ -12,19 +12,21 @@ from storage import SEVERITIES, Alert, Event, Incident, Severity
 
 Topic = tuple[str, str | None, str]
 Latest = dict[tuple[Topic, bool], Incident]
-"""For each topic, the newest incident that is a warning or worse, and the newest that is not."""
+"""The newest incidents, by topic and by whether they are grave: a warning or critical, rather than `info`."""
 
 MEMORY = 5 * DAY
-"""For so long after its end, an incident still takes late reports, and a move back is its rebound."""
+"""For this long after its end, an incident still takes late reports, and a move back counts as its rebound.
+"""
 
 _FEED = "feed"
-_ROUNDED = 0.9999  # Moves have six digits.
+_ROUNDED = 0.9999  # Moves are rounded to six digits, so comparisons between them allow this much slack.
 
 
 def topic(record: Event | Incident) -> Topic:
     """What an incident is about: a market, a pair, the book, or the quality of a market's feed.
 
-    What is found in all markets' bars comes later than the rest, by no fixed time, so it has its own topics.
+    Only events of one topic share an incident. Dislocations and turbulence have topics of their own, because
+    they are found after the other events of their bar, with a delay that varies.
     """
     if is_from_book(record):
         return record.symbol, None, f"{record.kind} {record.horizon}"
@@ -36,7 +38,8 @@ def is_graver(severity: Severity, than: Severity) -> bool:
 
 
 def remember(latest: Latest, incident: Incident) -> None:
-    """Keep it, unless a newer one is known. A warning ends the mild incidents before it."""
+    """Put an incident in `latest`, unless a newer one is there. A grave one also replaces an older mild one.
+    """
     if incident.is_blind_period:  # No event joins one, and its watcher says whether it is open.
         return
     grave_key, mild_key = (topic(incident), True), (topic(incident), False)
@@ -49,7 +52,11 @@ def remember(latest: Latest, incident: Incident) -> None:
 
 
 def size_with(move: float, price: float | None, earlier: Incident | Alert, step: float) -> float:
-    """How far a market has gone in an earlier move's direction: by a new move alone, or by both together."""
+    """How far a market has gone in the direction of an earlier move.
+
+    That is the new move alone, or the distance from where the earlier one began to `price`, whichever is
+    larger.
+    """
     if not earlier.move:
         return 0.0
     size = abs(move) if move * earlier.move > 0 else 0.0
@@ -62,13 +69,16 @@ def size_with(move: float, price: float | None, earlier: Incident | Alert, step:
 def has_grown(
     move: float, price: float | None, earlier: Incident | Alert, step: float, factor: float
 ) -> bool:
-    """Whether a move is that many times an earlier one, by itself or added to it."""
+    """Whether a new move, alone or on top of an earlier one, is `factor` times as large as the earlier one.
+    """
     if not earlier.move:
         return False
     return size_with(move, price, earlier, step) >= _ROUNDED * factor * abs(earlier.move)
 
 
 class Incidents:
+    """The newest incidents of each topic, and the rules for adding an event to one."""
+
     def __init__(self, resolve_after: int, lateness: int, known: Iterable[Incident] = ()) -> None:
         self._resolve_after, self._lateness = resolve_after, lateness
         self._latest: Latest = {}
@@ -82,12 +92,12 @@ class Incidents:
             self._alerts[topic(incident)] = incident.alert
 
     def last_alert(self, event: Event) -> Alert | None:
-        """What people have heard of the event's market in the last few days."""
+        """The last alert on the event's topic, if it is within `MEMORY`."""
         alert = self._alerts.get(topic(event))
         return alert if alert and event.detected_at - alert.at <= MEMORY else None
 
     def home_of(self, event: Event) -> Incident | None:
-        """The incident that an event is part of, unless it opens a new one."""
+        """The incident that an event belongs to, or None if it opens a new one."""
         for is_grave in (True, False):
             incident = self._latest.get((topic(event), is_grave))
             if incident and self._belongs(event, incident):
@@ -95,7 +105,7 @@ class Incidents:
         return None
 
     def in_doubt(self, event: Event) -> Event:
-        """A faulty feed's change in volatility is a warning at most. A crash stays critical."""
+        """While a feed is faulty, a change in its volatility is a warning at most. A crash stays critical."""
         fault = self._latest.get(((event.symbol, None, _FEED), True))
         is_faulty = fault and fault.opened_at <= event.detected_at <= fault.until
         if is_faulty and event.kind == "change" and event.severity == "critical":
@@ -103,7 +113,8 @@ class Incidents:
         return event
 
     def with_event(self, old: Incident | None, event: Event, time: int, is_paged: bool) -> Incident:
-        """An incident after one more event, which became known at that time."""
+        """The incident `old` with one more event, or a new incident. `time` is when the event became known.
+        """
         new = Incident(
             id=event.id,
             symbol=event.symbol,
@@ -150,7 +161,8 @@ class Incidents:
         return replace(old, score=score, until=worse.until if prolongs else old.until)
 
     def _belongs(self, event: Event, incident: Incident) -> bool:
-        """All that comes while an incident is open is part of it, as is a late report of what had begun."""
+        """Any event belongs to an incident that is open. So does a late report of what began before it ended.
+        """
         if event.detected_at <= incident.until:
             return event.detected_at + self._lateness >= incident.opened_at
         if event.detected_at > incident.until + MEMORY or event.detector == "limit":

@@ -1,4 +1,7 @@
-"""The policy with its memory in the database, so that a restart or another worker decides the same."""
+"""Running the policy on the database: load what it must remember, decide, and store the result.
+
+So a restarted daemon, or another worker of a cluster, makes the same decisions.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -37,7 +40,7 @@ class LivePolicy:
         if for_book := [event for event in result.events if _concerns_book(event)]:
             if self._in_cluster:
                 history.wait_for_other_workers()
-            # The budget goes by whole days, and the book changes only as markets come.
+            # Reading the budget is costly. It changes only with a new day, or a new market.
             day = min(event.detected_at for event in for_book) // DAY
             if day != self._budget_day or history.market_count(but=policy.formulas) != len(policy.book):
                 _recall_budget(policy, history, for_book)
@@ -52,7 +55,11 @@ class LivePolicy:
 
 
 def review_start(store: Store, first_added: int) -> int | None:
-    """From when imported events must be decided, now that history has been added from that time on."""
+    """The time from which imported events must be decided anew, now that history begins at `first_added`.
+
+    It lies before any imported incident that the new history could change. None if there is nothing to
+    decide.
+    """
     history = AlertHistory(store)
     undecided = history.first_undecided()
     first = first_added if undecided is None else min(first_added, undecided)
@@ -75,9 +82,10 @@ def decide_imported(store: Store, settings: Settings, start: int) -> BatchResult
 
 
 def adopt_imported(store: Store, time: int) -> list[Incident]:
-    """Make the last day's imported incidents live, and give them to be sent.
+    """Turn the last day's imported incidents into live ones, and give them so that they can be sent.
 
-    One is left out if people were told at the time of the same thing, at the same severity or a higher one.
+    One is left out if people were already told of its topic at that time, at the same severity or a higher
+    one.
     """
     history = AlertHistory(store)
     imported = history.imported_between(time - DAY, time)
@@ -99,7 +107,11 @@ def _covers(told: Incident, other: Incident) -> bool:
 
 
 def _as_heard(incident: Incident) -> Incident:
-    """Nobody has heard of an imported one, so its alert counts as muted. A live event makes it live."""
+    """An incident as the live policy must see it.
+
+    Nobody was told of an imported one, so its alert counts as muted. If a live event joins it, it is stored
+    as live.
+    """
     if not incident.imported:
         return incident
     alert = replace(incident.alert, is_muted=True) if incident.alert else None
@@ -130,7 +142,7 @@ def _recall_surroundings(
     events: Sequence[Event],
     read: Callable[[Incident], Incident] = lambda incident: incident,
 ) -> None:
-    """The shocks and the other markets' moves around these events."""
+    """Load the shocks, and the other markets' moves, from around the time of these events."""
     first, last = _span(events)
     paged = history.paged_in_shocks(shock_at(first - 2 * LONGEST), shock_at(last + LONGEST))
     policy.shocks = Shocks(map(read, paged))

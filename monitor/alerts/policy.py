@@ -27,7 +27,10 @@ _IN_SHOCKS = ("change", "jump", "dislocation", "liquidity", "systemic")
 
 
 class Policy:
-    """It knows only its own decisions. `memory.LivePolicy` loads earlier ones from the database."""
+    """Decides events.
+
+    It remembers only what it has decided itself: `memory` loads the rest from the database.
+    """
 
     def __init__(self, settings: Settings, book: Book | None = None, sent_ids: SentIds | None = None) -> None:
         self._sent_ids = sent_ids or SentIds()
@@ -36,21 +39,26 @@ class Policy:
         self._resolve_after = micros(settings.alerts.resolve_after)
         self._lateness = micros(settings.bars.lateness)
         self.formulas = frozenset(settings.formulas)
-        """They only repeat their legs' moves, so they count neither for breadth nor for the book's size."""
+        """A formula only repeats its legs' moves, so it is left out of breadth and of other markets' context.
+        """
         self.book = book or Book()
         self.budget = Budget(settings.alerts.shocks_per_year)
         self.breadths = {horizon: Breadth(horizon) for horizon in HORIZONS}
         self.shocks = Shocks()
         self.mutes: Collection[Mute] = ()
         self.context: Callable[[Event], str] = lambda _: ""
-        """Says whether an event is its market's own, where no other market is in its shock."""
+        """Gives the sentence that ends an alert whose market is alone in its shock. See `context.Context`."""
         self.recall_incidents(())
 
     def recall_incidents(self, known: Iterable[Incident]) -> None:
         self.incidents = Incidents(self._resolve_after, self._lateness, known)
 
     def decide(self, result: BatchResult) -> None:
-        """File the result's events, a second at a time, so that a backlog is decided as it would be live."""
+        """Decide the result's events, and add their incidents and alerts to it.
+
+        It goes through them one second of market time at a time, so that a backlog is decided as it would be
+        live.
+        """
         stored = {id for breadth in self.breadths.values() for id in breadth.events}
         decided: dict[str, Event] = {}
         ordered = sorted(result.events, key=self._order)
@@ -124,6 +132,7 @@ class Policy:
         return market.traits.feared
 
     def _has_new_audience(self, event: Event, shock: Shock) -> bool:
+        """Whether some channel wants this event, and has been told nothing as grave of its shock."""
         coming = replace(self.incidents.with_event(None, event, event.detected_at, True), paged=True)
         for channel in self._channels:
             as_grave = (i for i in shock.told.values() if not is_graver(event.severity, i.severity))
@@ -147,6 +156,7 @@ class Policy:
     def _follow_breadth(
         self, breadth: Breadth, moves: Sequence[Event], decided: dict[str, Event], result: BatchResult
     ) -> None:
+        """Add these moves to the breadth, and decide each `systemic` event that they raise or change."""
         changed, undone = breadth.add(moves, self.book)
         for id in undone:
             del breadth.events[id]
@@ -161,7 +171,10 @@ class Policy:
             decided[event.id] = breadth.events[event.id] = event
 
     def _add_context(self, result: BatchResult, first_raised: int, events: Sequence[Event]) -> None:
-        """Have the alerts of one second's events say with which other markets their moves are shared."""
+        """End the alerts of these events with a sentence on the other markets.
+
+        Their states are in `result.raised`, from the index `first_raised` on.
+        """
         causes = {event.incident: event for event in events if event.paged}
         for place in range(first_raised, len(result.raised)):
             state = result.raised[place]
@@ -173,15 +186,19 @@ class Policy:
                 self.incidents.add(result.incidents[state.id])
 
     def _known_at(self, event: Event) -> int:
-        """A bar closes a little after its end, and the book takes it after that."""
+        """When an event is raised live.
+
+        A bar closes a little after its end, and the book reads it after that.
+        """
         if is_from_book(event):
             return event.detected_at + self._lateness + SECOND
         return event.detected_at + (0 if is_sudden(event) else self._lateness)
 
     def _order(self, event: Event) -> tuple[int, bool, int, int, bool, float, str]:
-        """The order in which events become known, whatever the batches.
+        """Sorts events by when they become known, so that the batches make no difference.
 
-        Of those that come together the gravest goes first, then a floor, and then the quickest.
+        Of those that come together, the gravest goes first, then a floor, and then the move that took least
+        time.
         """
         return (
             self._known_at(event),
@@ -195,7 +212,7 @@ class Policy:
 
 
 def _furthest(incident: Incident) -> tuple[float | None, float | None]:
-    """The largest move that people know of once they hear of the incident, and the price after it."""
+    """The largest move that people will have been told of, with this alert, and the price that it led to."""
     earlier = incident.alert
     if not (earlier and earlier.move) or (incident.move or 0) * earlier.move < 0:
         return incident.move, incident.price

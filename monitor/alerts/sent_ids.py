@@ -10,7 +10,11 @@ _KEPT = 20  # for each topic
 
 
 class SentIds:
-    """An incident takes the id of its first event. The standby may miss that one, such as a bar's."""
+    """Lets the real writer give an incident the id under which the standby has already sent it.
+
+    An incident takes the id of its first event. The standby runs no bar detectors, so its first event can
+    differ.
+    """
 
     def __init__(self) -> None:
         self._openings: dict[Topic, dict[str, int]] = {}

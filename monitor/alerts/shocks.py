@@ -11,13 +11,13 @@ from monitor.core.times import DAY, MINUTE, NEVER, iso, micros
 from storage import Event, Incident, Severity
 
 LONGEST = DAY
-"""Or, among thousands of markets, one shock would never end."""
+"""The most that a shock can last. Without a limit, one in a book of thousands would never end."""
 
 _NAMED = 7  # of the other markets, in an alert's context
 
 
 def shock_at(time: int) -> str:
-    """A shock is named by its first minute."""
+    """The id of a shock that begins at that time: its first minute, in ISO 8601."""
     return iso(time - time % MINUTE)
 
 
@@ -32,7 +32,7 @@ class Shock:
     id: str
     until: int = NEVER
     markets: dict[str, None] = field(default_factory=dict)
-    """In the order in which they joined."""
+    """The markets of its paged incidents, as a set in the order in which they joined."""
 
     # What people have heard of it. An alert that was muted does not count.
     told: dict[str, Incident] = field(default_factory=dict)
@@ -43,7 +43,10 @@ class Shock:
 
     @property
     def has_only_limits(self) -> bool:
-        """Whether people have heard only of their own limits, which can be of any size."""
+        """Whether people were told only of their own limits.
+
+        Those can be tiny, so they silence no other news.
+        """
         return all(incident.reason.startswith("limit") for incident in self.told.values())
 
     def add(self, incident: Incident) -> None:
@@ -85,9 +88,10 @@ class Shocks:
             self[incident.shock].add(incident)
 
     def open_at(self, event: Event, time: int, patience: int) -> Shock | None:
-        """The shock that an event is part of.
+        """The shock that an event is part of, if any.
 
-        One that begins up to `patience` later counts too, since markets are not heard in order of time.
+        A shock that begins up to `patience` after the event counts too, since markets are not heard in order
+        of time.
         """
         since = time - DAY if event.horizon == "daily" else time  # A close tells of its whole day.
         latest = time + min(patience, LONGEST)

@@ -14,6 +14,7 @@ from monitor.settings.market_types import FALL, RISE
 from storage import Alert, Event
 
 _DOUBLED = 2.0
+# After this long without an alert, a further critical event in a shock is news again.
 _LULL = 30 * MINUTE
 
 
@@ -21,6 +22,7 @@ class Verdict(NamedTuple):
     is_paged: bool
     reason: str
     is_urgent: bool = False
+    """Otherwise the alert may wait, to be gathered with other news of its shock."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,17 +32,17 @@ class Case:
     event: Event
     time: int
     feared: tuple[int, ...]
-    """The directions in which its market can cause alarm."""
+    """The directions of move that are bad news for its market: `FALL`, `RISE` or both."""
     told: Alert | None
-    """Of the event's own incident."""
+    """The last alert of the event's own incident."""
     recently_told: Alert | None
-    """Of its market, in that incident or another of the last few days."""
+    """The last alert on its market, in that incident or another of the last few days."""
     shock: Shock | None
-    """The open one, if people have heard of it."""
+    """The open shock, if people have been told of it."""
     rating: Rating | None
-    """Of the event's score, if it has one."""
+    """How the event's score compares with the budget. None if it has no score, or is only `info`."""
     has_new_audience: bool
-    """Whether a channel wants the event that has heard nothing as grave of the shock."""
+    """Whether some channel wants the event, and has been told nothing as grave of the shock."""
 
 
 def judge(case: Case) -> Verdict:
@@ -73,7 +75,7 @@ def _judge_floor(case: Case) -> Verdict:
     """A market has several floors, and one fall can pass them all. People hear of it once."""
     event, told, earlier = case.event, case.told, case.recently_told
     move = event.after["move"]
-    # After the all-clear, the same move is news again once it has grown by half.
+    # If an earlier incident was told and is over, the same move is news again only once it has grown by half.
     if not told and earlier and not has_grown(move, event.price, earlier, STEPS[event.unit], GROWTH):
         told = earlier
     is_turning = bool(told and told.move and move * told.move < 0)
@@ -91,6 +93,7 @@ def _judge_floor(case: Case) -> Verdict:
 
 
 def _adds_nothing(case: Case) -> Verdict | None:
+    """The verdict on an event that only echoes what people were told. None for any other."""
     event, earlier = case.event, case.recently_told
     in_shock = case.shock and not case.shock.has_only_limits
     if is_from_book(event) and in_shock and not case.told:
@@ -124,7 +127,8 @@ def _is_rebound(event: Event, earlier: Alert, feared: tuple[int, ...]) -> bool:
 
 
 def _has_got_worse(case: Case) -> Verdict | None:
-    """An incident that people know of is followed up whatever the budget says."""
+    """The verdict on an event that makes a told incident much worse, which is sent whatever the budget says.
+    """
     event, told = case.event, case.told
     if not told:
         return None
@@ -153,7 +157,7 @@ def _judge_by_budget(case: Case) -> Verdict:
 
 
 def _is_news(case: Case, shock: Shock) -> bool:
-    """For an event within the budget, in a shock that people know of."""
+    """Whether an event that is within the budget adds to a shock that people have been told of."""
     event = case.event
     if event.kind == "systemic":
         return not shock.has_breadth

@@ -126,7 +126,8 @@ class EmbeddedBroker:
         existing = [stream.config.name for stream in await streams.streams_info()]
         if _STREAM not in existing:
             await streams.add_stream(MQTT_STREAM)
-        # The stream keeps a message while any consumer has yet to take it. This one never takes any.
+        # The stream keeps a message while any consumer has yet to take it. This consumer never takes any, so
+        # messages stay until the daemon purges them.
         kept = [MQTT_PREFIX + each for each in self._subjects]
         await streams.add_consumer(_STREAM, durable_name="shockwatch", filter_subjects=kept)
 

@@ -18,7 +18,7 @@ _LONGEST_CONTRACT = 64
 
 
 def to_columns(ticks: list[Tick], is_signed: IsSigned, refusals: list[Refusal]) -> list[Ticks]:
-    """A part for each run of ticks or of daily closes. Ticks with a bad time go to `refusals` instead.
+    """One `Ticks` for each run of ticks or of daily closes. Ticks with a bad time go to `refusals` instead.
 
     A bad price becomes NaN, which the engine refuses and counts against its market.
     """

@@ -33,7 +33,7 @@ class FeedFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.last_number = 0
-        """Of the newest message in it. 0 if it is empty."""
+        """The number of the newest message in the file, or 0 if it is empty."""
         self._connection: sqlite3.Connection | None = None
         if path.exists():
             try:
@@ -42,7 +42,7 @@ class FeedFile:
                 raise UserError(f"cannot read the feeds' waiting ticks in {path}: {error}") from None
 
     def add(self, entries: Sequence[Entry]) -> None:
-        """All of them or none. Raises `OSError`."""
+        """Store all of them, or else none and raise `OSError`."""
         rows = ((entry.number, msgspec.json.encode(entry.message)) for entry in entries)
         try:
             with self._open() as connection:

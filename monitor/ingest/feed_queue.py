@@ -27,7 +27,7 @@ class FeedQueue:
     def __init__(self, file: FeedFile | None = None) -> None:
         self._file = file
         self._in_memory: deque[Entry] = deque()
-        """Those that are newer than any in the file."""
+        """The messages that are newer than any in the file."""
         self._tick_count = 0
         # Starting from the clock keeps the numbers above those that an earlier run has committed.
         self._last_number = max(now(), file.last_number if file else 0)
@@ -46,13 +46,14 @@ class FeedQueue:
         self._has_grown.set()
 
     async def wait(self, after: int = 0) -> None:
-        """Until there is a message with a higher number."""
+        """Wait until there is a message with a number above `after`."""
         while not self.has_more(after):
             self._has_grown.clear()
             await self._has_grown.wait()
 
     def oldest(self, after: int = 0) -> list[Entry]:
-        """As many messages with a higher number as fit in a batch. They stay in the queue."""
+        """The oldest messages with a number above `after`, as many as fit in a batch. They stay in the queue.
+        """
         in_file = self._file.after(after, BATCH_MESSAGES) if self._file else ()
         in_memory = dropwhile(lambda entry: entry.number <= after, self._in_memory)
         batch = []
@@ -84,7 +85,8 @@ class FeedQueue:
             self._save()
 
     async def keep_sending(self, send: Callable[[Sequence[Message]], Awaitable[None]]) -> None:
-        """For ticks that another process commits: pass them to a broker, in the wire format."""
+        """Pass the ticks on to a broker, in the wire format. This is for ticks that another process commits.
+        """
         while True:
             await self.wait()
             await asyncio.sleep(PACE / 2)  # for more to come
@@ -94,7 +96,7 @@ class FeedQueue:
 
     @asynccontextmanager
     async def subscription(self, positions: Mapping[str, bytes]) -> AsyncIterator["FeedReceiver"]:
-        """For ticks that this process commits."""
+        """Read the queue like a broker. This is for ticks that this process commits."""
         committed = int(positions.get(_POSITION, b"0"))
         self._last_number = max(self._last_number, committed)  # The clock may have been put back.
         yield FeedReceiver(self, committed)
@@ -128,7 +130,9 @@ class FeedReceiver:
         self._next_batch_at = 0.0
 
     async def receive(self) -> Batch:
-        """A daemon without feeds gets no batches, not even empty ones."""
+        """Until the first tick it waits without a timeout, so a daemon without feeds commits no empty
+        batches.
+        """
         with suppress(TimeoutError):
             async with asyncio.timeout(QUIET if self._has_had_ticks else None):
                 await self._queue.wait(self._after)

@@ -82,7 +82,11 @@ class StreamPosition(NamedTuple):
     checksum: int = 0
 
     async def is_in(self, streams: JetStreamContext, stream: api.StreamInfo) -> bool:
-        """A stream that is made anew, or loses its end in a power cut, uses the same numbers again."""
+        """Whether this position holds in that stream.
+
+        A stream that is made anew, or that loses its end in a power cut, uses the same sequence numbers
+        again.
+        """
         if self.stream_created != str(stream.created) or self.sequence > stream.state.last_seq:
             return False
         if self.sequence == 0:
@@ -110,7 +114,7 @@ class StreamReceiver:
         self._consumer = _PullConsumer(client, stream)
         self._position = start
         self._position_is_new = False
-        """Whether the next batch is to commit it."""
+        """Whether `_position` has yet to be committed."""
         self._delivered = 0
         self._next_batch_at = 0.0
         self._next_purge_at = time.monotonic() + _PURGE_EVERY
@@ -121,7 +125,11 @@ class StreamReceiver:
     async def open(
         cls, client: Client, stream: str, prefix: str, subjects: Sequence[str], positions: Mapping[str, bytes]
     ) -> Self:
-        """In the stream, the `subjects` follow a `prefix`: the server's own, or a partition's number."""
+        """Start reading after the committed position.
+
+        In the stream, each of the `subjects` comes after a `prefix`: the server's own, or a partition's
+        number.
+        """
         streams = client.jetstream()
         info = await streams.stream_info(stream)
         stored = positions.get(_position_name(prefix))
@@ -157,7 +165,7 @@ class StreamReceiver:
         return Batch(messages, self._position_to_commit(), backlog)
 
     async def acknowledge(self) -> None:
-        """Now and then, purge the messages that were committed by the time of the purge before.
+        """Now and then, purge the messages that had been committed at the time of the previous purge.
 
         The newest must stay for a while, because a cluster's stream resumes copying from its last message.
         """

@@ -32,9 +32,11 @@ class FieldMapping:
     def __init__(
         self, fields: Fields, limits: Limits, setting: str, *, symbol: str = "", warn_after: int | None = 1
     ) -> None:
-        """Refusals name the `setting`. A `symbol` stands for all ticks, unless the fields name one.
+        """`setting` is the name of these fields in the settings, for use in refusals.
 
-        A misspelt price makes every message look like a heartbeat. So the log says so if the first
+        All ticks get the `symbol`, unless the fields say where to find one.
+
+        A misspelt price field makes every message look like a heartbeat. So a warning is logged if the first
         `warn_after` messages hold no tick.
         """
         self._limits = limits

@@ -51,7 +51,10 @@ class MqttReceiver:
         self._unacknowledged = []
 
     async def peek(self) -> list[Publication]:
-        """All that the broker has sent, and has had no acknowledgement for. Later batches still get it."""
+        """All messages that have arrived and are not acknowledged.
+
+        Peeking takes none away from later batches.
+        """
         await self._read_waiting()
         return [*self._unacknowledged, *self._connection.inbox]
 
@@ -88,7 +91,9 @@ class MqttReceiver:
 
 
 class SecondReceiver:
-    """Gives the messages that the persistent session has not committed, and then those of its own session."""
+    """The standby's receiver: first what the persistent session has not committed, then its own session's
+    messages.
+    """
 
     lost_session = False
 
@@ -96,7 +101,8 @@ class SecondReceiver:
         self._own = own
         self._missed: Batch | None = missed
         self._seen = {message for message in missed.messages if isinstance(message, tuple)}
-        """Its own session began first, so it may bring some of these again."""
+        """The missed messages. Our session began before they were read, so its first batch may repeat some.
+        """
 
     async def receive(self) -> Batch:
         if missed := self._missed:
@@ -109,17 +115,18 @@ class SecondReceiver:
         return replace(batch, messages=messages, position={})
 
     async def acknowledge(self) -> None:
-        """Its own session keeps nothing, so `receive` has done that."""
+        """Nothing to do: `receive` acknowledges at once, since a temporary session cannot redeliver anyway.
+        """
 
 
 class MqttBroker:
-    """An external one."""
+    """A broker that the user runs, such as Mosquitto."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
         self._persistent_session = asyncio.Lock()  # The broker would cut off one reader for the other.
         self._receiver: MqttReceiver | None = None
-        """Of the persistent session, while it is connected."""
+        """The receiver of the persistent session, while that is connected."""
 
     @asynccontextmanager
     async def subscription(self, positions: Mapping[str, bytes]) -> AsyncIterator[MqttReceiver]:
@@ -134,7 +141,9 @@ class MqttBroker:
 
     @asynccontextmanager
     async def second_subscription(self, positions: Mapping[str, bytes]) -> AsyncIterator[SecondReceiver]:
-        """A temporary session, since the persistent one stalls without acknowledgements."""
+        """For the standby: a temporary session, since the persistent one stalls while nothing is
+        acknowledged.
+        """
         with self._broker_errors():
             async with connected(self._source, is_persistent=False) as connection:
                 await connection.subscribe(topic_filters(self._source))

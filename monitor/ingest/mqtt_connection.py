@@ -152,7 +152,7 @@ class MqttConnection(asyncio.Protocol):
 
 @asynccontextmanager
 async def connected(source: Source, *, is_persistent: bool = True) -> AsyncIterator[MqttConnection]:
-    """Logged in to the persistent session of `source.client_id`, or to one beside it. Raises `MqttError`."""
+    """Log in to the persistent session of `source.client_id`, or to a temporary one. Raises `MqttError`."""
     loop = asyncio.get_running_loop()
     tls = tls_context(source)
     try:

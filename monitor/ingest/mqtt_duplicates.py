@@ -22,12 +22,12 @@ class DuplicateFilter:
         stored = b"".join(positions.get(name, _BLANK_PAGE) for name in _PAGE_NAMES)
         self._checksums = array("I", stored)
         self.has_history = any(name in positions for name in _PAGE_NAMES)
-        """Whether a broker was read before. The first commit writes a page to show that, ticks or none."""
+        """Whether an earlier run has read a broker. To show that, the first commit always writes a page."""
         self._changed_pages: set[int] = set() if self.has_history else {0}
         self._has_seen_new = False
 
     def is_new(self, message: Publication) -> bool:
-        """A new message is remembered. One at QoS 0 is never sent twice."""
+        """Whether a message is no redelivery. If so, it is remembered. One at QoS 0 is never sent twice."""
         if not message.packet_id:
             return True
         checksum = zlib.crc32(message.payload, zlib.crc32(message.topic))

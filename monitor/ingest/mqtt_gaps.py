@@ -20,7 +20,10 @@ class GapCounter:
         self._last_id, self._in_a_row = msgspec.json.decode(stored, type=tuple[int, int])
 
     def count(self, packet_ids: Iterable[int]) -> int:
-        """How many are missing before and among those of the next new messages. QoS 0 has none."""
+        """How many ids were skipped before and among those of the next new messages.
+
+        A QoS 0 message has no id.
+        """
         missing = 0
         for packet_id in filter(None, packet_ids):
             skipped = (packet_id - self._last_id - 1) % _IDS

@@ -56,7 +56,7 @@ def connect(
 
 
 def subscribe(topic_filters: Iterable[str]) -> bytes:
-    """At QoS 1."""
+    """Subscribe at QoS 1."""
     packet_id = (1).to_bytes(2)
     requests = b"".join(_string(each) + bytes([1]) for each in topic_filters)
     return packet(SUBSCRIBE | _SUBSCRIBE_FLAGS, packet_id + requests)

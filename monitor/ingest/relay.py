@@ -1,8 +1,9 @@
 """Getting QoS 0 messages into the embedded broker's stream.
 
-nats-server stores only the others. It hands every MQTT message on as a plain NATS message, with its QoS in a
-header, and cannot filter by that. So all of them pass through here, and nats-py's parser would double what a
-QoS 1 message costs. This reads the few kinds of line that a subscriber gets, and skips what it need not copy.
+nats-server stores only messages of QoS 1 and 2. But it also passes every MQTT message on as a plain NATS
+message, with its QoS in a header, so we can publish those of QoS 0 again. A subscription cannot filter by
+header, so all messages come through here, and nats-py's parser would double the cost of each. This module
+therefore reads the protocol itself, and skips what it need not copy.
 """
 
 import asyncio

@@ -14,7 +14,7 @@ from monitor.settings import Source
 BATCH_MESSAGES = 5000
 BATCH_BYTES = 2 * 2**20
 PACE = 0.1
-"""Seconds from one batch to the next, unless the broker has more than a batch, or can send no more."""
+"""Seconds from one batch to the next. It is sooner if a full batch waits, or the broker waits for an ack."""
 QUIET = 1.0
 """After this many seconds without a message, a receiver returns an empty batch."""
 _LARGE_BATCH = 300  # messages
@@ -30,7 +30,7 @@ class BrokerError(Exception):
 @dataclass(frozen=True, slots=True)
 class Batch:
     messages: Sequence[Message | FeedMessage]
-    """Without any that were committed before."""
+    """Messages that were committed before are left out."""
     position: dict[str, bytes]
     """Committed with the messages' effect, so that the next receiver can skip them."""
     backlog: int
@@ -66,7 +66,7 @@ class _Unacknowledging:
 
 
 def without_acknowledging(subscribe: Subscribe) -> Subscribe:
-    """A subscription that leaves all its messages for another."""
+    """A subscription that acknowledges nothing, so that the broker keeps the messages for the real writer."""
 
     @asynccontextmanager
     async def subscription(positions: Mapping[str, bytes]) -> AsyncIterator[Receiver]:

@@ -30,7 +30,8 @@ def read_time(stamp: float | str | None) -> int:
 
 
 def write_time(time: int) -> int | str:
-    """Microseconds as they are, or as text where the number would be taken for a coarser unit."""
+    """A stamp for the wire: microseconds, or ISO text if so small a number would be read as a coarser unit.
+    """
     return time if time >= _LEAST_MICROSECONDS else iso(time)
 
 

@@ -10,7 +10,8 @@ import msgspec
 from monitor.core.refusals import Refusal
 
 LONGEST_TEXT = 600
-"""Over any `limits.symbol_length`. Longer text is cut, since every record of a message may get a copy."""
+"""Longer text is cut, since each record of a message may get a copy. It is above any `limits.symbol_length`.
+"""
 
 _SURROGATE = re.compile(r"[\ud800-\udfff]")
 
@@ -32,7 +33,10 @@ class Tick(msgspec.Struct, omit_defaults=True, gc=False):
 
     @classmethod
     def from_values(cls, values: Mapping[str, object]) -> Self:
-        """From JSON values of any type. One of the wrong type counts as missing, or as an empty name."""
+        """A tick from JSON values of any type.
+
+        A value of the wrong type counts as missing, or as an empty name.
+        """
         log_range = values.get("log_range")
         return cls(
             time=_number_or_text(values.get("time")),

@@ -13,7 +13,7 @@ from storage.incidents import incidents_by_id
 from storage.operator_actions import Acknowledgement, Mute, OperatorActions
 from storage.outbox import Bulletin, Outbox, Topic
 
-_NEWS_FOR = DAY  # What was done before a daemon had any channel is not told weeks later.
+_NEWS_FOR = DAY  # Older actions are not announced, such as those from before the daemon had any channel.
 
 
 def are_due(outbox: Outbox) -> bool:
@@ -27,7 +27,7 @@ def queue(channels: Mapping[str, Channel], settings: Settings, outbox: Outbox) -
 
     answers = actions.unannounced_acknowledgements()
     actions.mark_announced(answers)
-    by_write = defaultdict(list)  # One write can answer a whole shock.
+    by_write = defaultdict(list)  # One request can acknowledge all the incidents of a shock.
     for answer in answers:
         if answer.at > time - _NEWS_FOR:
             by_write[answer.at, answer.by].append(answer)
@@ -57,7 +57,7 @@ def _is_told(
 ) -> bool:
     if had_alert:  # A closing takes the place of the all-clear, which comes at any hour.
         return answer.closes or options.is_on_duty(time)
-    # An escalation is not troubled with what never reached it.
+    # An escalation channel that never had the alert does not hear of its acknowledgement either.
     return options.is_on_duty(time) and not options.after and wants(options, incident)
 
 
@@ -83,5 +83,6 @@ def _queue_mute(
     symbols = markets or [mute.symbol]
     concerned = [name for name, options in channels.items() if not options.after and options.covers(*symbols)]
     on_duty = [name for name in concerned if channels[name].is_on_duty(time)]
-    for name in on_duty or concerned:  # No mute is to go unheard.
+    # If no channel is on duty, all hear of it, so that no mute goes unnoticed.
+    for name in on_duty or concerned:
         outbox.add_bulletin(name, bulletin, time)

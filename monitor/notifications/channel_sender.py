@@ -34,10 +34,14 @@ from storage.outbox import Outbox, Queued, Resolution
 
 log = logging.getLogger(__name__)
 
-POLL = 1.0  # seconds. `LiveState.news` does not tell of what other workers commit.
+# Seconds between two looks at the outbox. `LiveState.news` does not tell of what other workers commit.
+POLL = 1.0
 FIRST_RETRY = 1.0  # seconds, as are the next three
+# seconds before a failed message is tried again
 _LONGEST_RETRY = 60
+# seconds for which the whole channel pauses after a round has given up
 _LONGEST_REST = 8
+# seconds allowed, at a stop, for recording what was just sent
 _LAST_WRITE = 2
 _INCIDENTS_IN_A_ROUND = 200  # for a webhook
 
@@ -68,7 +72,10 @@ class ChannelSender:
                             await self._state.news(revision)
 
     async def _deliver_some(self) -> float:
-        """Gives the seconds until there may be more to do. Bulletins go when no alert is due."""
+        """Send one round, if any is due, and give the seconds to wait before the next try.
+
+        Bulletins go only while no alert is due.
+        """
         due = await self._outbox.read(self._due_alerts)
         if await self._drop_needless(due):
             return 0
@@ -114,12 +121,15 @@ class ChannelSender:
         if not self._options.webhook:
             return for_a_person(due, by_story=self._channel.is_pager)
         work = for_a_program(due)
-        if self._options.pause and work:  # Only one goes, so a state that keeps failing must give way.
+        # With a pause, only one message goes in a round. Take the state with the fewest attempts, so that one
+        # that keeps failing does not block the later ones.
+        if self._options.pause and work:
             return [[min(work[0], key=lambda draft: draft.attempts)]]
         return work
 
     def _seconds_until_due(self, work: Sequence[Series]) -> float:
-        if work[0][0].reached:  # The other recipients have had it, so it is no further message.
+        # It is a retry for some recipients, so the pause between messages does not apply.
+        if work[0][0].reached:
             return 0
         coming = [incident for series in work for incident in series[0].incidents]
         pause = pause_between(_for_pacing(self._last_sent), _for_pacing(coming), self._options)
@@ -134,7 +144,7 @@ class ChannelSender:
                 if any(self._was_delivered(each) for series in work for each in series[0].queued):
                     return  # The other outbox's sender has just had its turn.
                 await outcome.run(work)
-        except asyncio.CancelledError:  # Or the next start would send these again.
+        except asyncio.CancelledError:  # Record what was sent, or the next start would send it again.
             with contextlib.suppress(TimeoutError):
                 if outcome.taken:
                     await asyncio.wait_for(self._outbox.write(partial(self._record, outcome)), _LAST_WRITE)
@@ -176,7 +186,8 @@ class ChannelSender:
         if self._options.after and not isinstance(incidents[0], Resolution):
             delay = wording.duration(micros(self._options.after))
             closing_lines.insert(0, f"Nobody has acknowledged this within {delay}.")
-        chart = None if draft.attempts else self.charts.take(incidents)  # It may be why an attempt failed.
+        # A retry goes without the chart, which may be why it failed.
+        chart = None if draft.attempts else self.charts.take(incidents)
         return Parcel(incidents, closing_lines, chart, draft.reached)
 
     def _note_delivery(self, draft: Draft, mark: str) -> None:
@@ -236,6 +247,7 @@ class ChannelSender:
         self._remember(latest, outbox)
 
     def _remember(self, states: Sequence[Incident], outbox: Outbox) -> None:
+        """Note what the channel was sent, if an all-clear or an update will need to know that."""
         if self._options.wants_resolved or self._options.may_skip_alerts:
             outbox.remember(self._name, states, now())
 

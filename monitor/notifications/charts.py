@@ -17,7 +17,7 @@ from storage.outbox import Resolution
 log = logging.getLogger(__name__)
 
 _REDRAW_EVERY = 10  # seconds
-_WAITS_FOR = 2 * DAY  # for a follow-up
+_WAITS_FOR = 2 * DAY  # A shock that has had no follow-up for this long is forgotten.
 _LOOKS_BACK = {"intraday": 3 * HOUR, "daily": 40 * DAY}
 _SIZE = 640, 300
 _LEFT, _TOP, _RIGHT, _BOTTOM = 90, 40, 620, 265  # of the line's frame, in pixels
@@ -27,14 +27,14 @@ Point = tuple[int, float]
 
 
 class ShockCharts:
-    """For one channel. Each shows the market with the largest move in the shock's first message."""
+    """One channel's charts. Each shows the market with the largest move in its shock's first message."""
 
     def __init__(self, state: LiveState) -> None:
         self._state = state
         self._first_told: dict[str, int] = {}
         self._awaited: dict[str, Incident] = {}
         self._drawn: dict[str, bytes] = {}
-        """All three by shock."""
+        """These three are by shock: when it was first sent, the incident to chart, and the latest PNG."""
         self._has_work = asyncio.Event()
 
     def expect_follow_up(self, sent: Sequence[Incident]) -> None:

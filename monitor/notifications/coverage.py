@@ -23,7 +23,8 @@ def idle_patterns(settings: Settings, symbols: Collection[str]) -> Iterator[str]
     for name, channel in settings.notifications.items():
         places[f"notifications.{name}.symbols"] = channel.symbols
         places[f"notifications.{name}.except"] = channel.excepted
-    families = [each for each in settings.patterns if each != "*"]  # Their markets may be yet to come.
+    # A pattern in `markets` may match symbols that have yet to tick.
+    families = [each for each in settings.patterns if each != "*"]
     for place, patterns in places.items():
         for pattern in patterns:
             is_awaited = pattern == "*" or any(matches(pattern, each) for each in families)
@@ -63,7 +64,7 @@ def _hears_of_crashes(channel: Channel) -> bool:
 
 
 def _uncovered_hours(channels: Sequence[Channel], time: int) -> str:
-    """As in "at 00:00-07:00 and 19:00-24:00 every day (Europe/London)"."""
+    """The hours in which none of these is on duty, as in "at 00:00-07:00 every day (Europe/London)"."""
     if not all(channel.hours for channel in channels):
         return ""
     zone = channels[0].hours[0].zone

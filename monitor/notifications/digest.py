@@ -30,7 +30,8 @@ _POLL = 1  # seconds
 _NAMED = 6  # in each line
 _FORECASTS = _CONTRIBUTORS = 3
 _OWED_FOR = 7 * DAY  # For so long, an alert that nobody has acknowledged stays in the digest.
-_SETTLING = 120 * SECOND  # after a start, for which a digest that is due waits for the forecast's models
+# After a start, a digest that is overdue waits up to this long for the forecast's models.
+_SETTLING = 120 * SECOND
 
 
 async def keep_queueing(state: LiveState, outbox: RetryingOutbox, name: str, options: Channel) -> None:
@@ -62,7 +63,10 @@ def _compose(digest: "Digest", state: LiveState, outbox: Outbox) -> Bulletin:
 
 @dataclass(frozen=True, slots=True)
 class Digest:
-    """Of one channel's markets. All but stress and the forecast is read from the database."""
+    """A digest of one channel's markets.
+
+    Stress and the forecast are passed in, and the rest is read from the store.
+    """
 
     settings: Settings
     channel: Channel

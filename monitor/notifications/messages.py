@@ -27,7 +27,7 @@ _SUBJECTS = {
 
 
 def latest_states(states: Iterable[Incident]) -> list[Incident]:
-    """One for each incident, in the order in which the incidents first appear."""
+    """The latest state of each incident, in the order in which the incidents first appear."""
     latest: dict[str, Incident] = {}
     for state in states:
         if state.id not in latest or seriousness(state) >= seriousness(latest[state.id]):
@@ -74,7 +74,7 @@ class Message:
 
 
 def story_of(incident: Incident) -> str:
-    """What a pager keeps as one alert: a shock, or else an incident that is part of none."""
+    """The key of a pager's alert: the incident's shock, or its own id if it is in no shock."""
     return incident.shock or incident.id
 
 
@@ -89,7 +89,7 @@ def minute(time: int) -> str:
 
 
 def quoted(clause: str, note: str) -> str:
-    """A sentence on one line, which ends with the beginning of somebody's note."""
+    """The clause as a sentence on one line, ending with somebody's note in quotes. A long note is cut."""
     words = " ".join(note.split())
     if len(words) > _LONGEST_NOTE:
         words = f"{words[: _LONGEST_NOTE - 3]}..."
@@ -100,7 +100,7 @@ def quoted(clause: str, note: str) -> str:
 def all_clear(
     incident: Incident, prices: Mapping[str, float | None], closing: Acknowledgement | None = None
 ) -> Resolution:
-    """It gives the price, since a market that has gone quiet may still be far down."""
+    """The notice that an incident is over. It gives the price, since a quiet market may still be far down."""
     subject = f"the {incident.severity} incident of {subject_of(incident)} from {minute(incident.opened_at)}"
     if closing:
         message = quoted(f"Resolved: {closing.by} closed {subject}", closing.note)
@@ -127,7 +127,7 @@ def _net_move(incident: Incident, price: float) -> str | None:
 
 
 def link(incident: Incident, public_url: str | None) -> str | None:
-    """To the web page, at the moment when the incident was raised."""
+    """The address of the web page, showing the moment at which the incident was raised."""
     if not public_url:
         return None
     place = {"market": incident.symbol, "at": iso(incident.raised_at), "incident": incident.id}
@@ -141,7 +141,10 @@ def _with_link(text: str, incident: Incident, public_url: str | None) -> str:
 
 
 def importance(incident: Incident) -> tuple[int, bool, bool, float]:
-    """By severity. Within one, `systemic` incidents rank highest, faults lowest, and the rest by size."""
+    """A sort key, by severity.
+
+    Within a severity, `systemic` ranks highest, faults lowest, and the rest by size.
+    """
     size = 0.0 if incident.unit == "points" else abs(incident.move or 0)
     return (
         SEVERITIES.index(incident.severity),

@@ -26,10 +26,10 @@ class MarketMove(NamedTuple):
 def largest_moves(
     store: Store, settings: Settings, markets: Iterable[StoredMarket], since: int, count: int
 ) -> list[MarketMove]:
-    """From each market's last close up to that time. A change of contract and a declared split are no move.
+    """The `count` largest moves, from each market's last close up to `since`, to its latest price.
 
-    Only the bars in between show those, and reading them for a whole book takes long. So a first pass
-    without them picks the candidates.
+    A change of contract or a declared split is no move. Finding those takes all the bars in between, which is
+    slow for a whole book. So a first pass picks candidates by the two prices alone.
     """
     candidates = []
     for stored in markets:
@@ -59,7 +59,7 @@ def _move_over(bars: Bars, stored: StoredMarket, market: MarketConfig) -> Market
 
 
 def _bar_at(store: Store, symbol: str, time: int) -> Bars:
-    """The last one up to that time, of either horizon. For a market that began later, its first."""
+    """A market's last bar of either horizon up to that time, or its first bar if it began later."""
     last = (store.last_bars(symbol, horizon, 1, through=time) for horizon in HORIZONS)
     latest = max(last, key=lambda bars: bars["end"].tolist())
     return latest if len(latest) else store.bars(symbol, "intraday", limit=1)

@@ -10,7 +10,7 @@ from storage.outbox import Outbox, Resolution
 
 
 def queue_notice(store: Store, settings: Settings, notice: Incident, but: str | None = None) -> None:
-    """For each channel that wants it, `but` the one of that name."""
+    """Queue a notice for each channel that wants it, except the channel named by `but`."""
     for name, options in settings.notifications.items():
         if name == but:
             continue

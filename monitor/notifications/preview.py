@@ -38,12 +38,12 @@ def sent_messages(
 
 
 def _is_sent(state: Incident, channel: Channel) -> bool:
-    """An escalation is shown all that it would get if nobody acknowledged anything."""
+    """An escalation channel is shown what it would get if nobody acknowledged anything."""
     return wants(channel, state) and channel.is_on_duty(state.raised_at + micros(channel.after))
 
 
 def _arrivals(raised: Sequence[Incident]) -> list[_Group]:
-    """In order of time."""
+    """Group the states by the time at which they would be queued, oldest first."""
     last_arrival: dict[str, int] = {}
     by_time: dict[int, list[Incident]] = {}
     for state in raised:
@@ -55,7 +55,8 @@ def _arrivals(raised: Sequence[Incident]) -> list[_Group]:
 
 
 def _deliveries(arrivals: Sequence[_Group], channel: Channel) -> Iterator[_Group]:
-    """Do as the sender does, but by the ticks' time."""
+    """Gather the arrivals into messages as `ChannelSender` does, but by the ticks' time and not the clock's.
+    """
     coming = deque(arrivals)
     waiting: list[Incident] = []
     last_sent = _Group(NEVER, [])

@@ -18,7 +18,10 @@ class NotificationQueue:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._too_old: dict[str, Incident] = {}
-        """Each market's latest. It takes a few seconds to see that the clock is wrong, and not the stamps."""
+        """Each market's latest incident that was too old to send.
+
+        It gets a second chance if the wall clock turns out to be wrong, which takes a few seconds to see.
+        """
 
     def __call__(self, store: Store, result: BatchResult) -> None:
         time = now()

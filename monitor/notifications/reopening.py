@@ -10,7 +10,7 @@ from storage.operator_actions import OperatorActions
 def reopen_worsened(store: Store, result: BatchResult) -> None:
     """A commit hook: ends the acknowledgements of incidents that reach a new severity or wake people again.
 
-    It runs before the alerts are queued, so that an escalation takes those for unanswered.
+    It runs before the alerts are queued, so that escalation channels see those incidents as unacknowledged.
     """
     time = now()
     worse = {state.id: state for state in result.raised if state.paged or not state.repeats}

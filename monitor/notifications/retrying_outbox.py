@@ -61,7 +61,10 @@ class RetryingOutbox:
 
 
 async def keep_auditing(state: LiveState) -> None:
-    """Commit the rows for the audit log that no delivery takes along."""
+    """Commit the audit log's waiting rows.
+
+    Any write to the outbox takes them along, so this makes an empty one.
+    """
     outbox = RetryingOutbox(state)
     while True:
         await asyncio.sleep(0.5)

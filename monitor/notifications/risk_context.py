@@ -33,7 +33,7 @@ def at_risk(models: ContagionModels, view: MarketView, incidents: Sequence[Incid
 
 
 def modelled(models: ContagionModels, incidents: Sequence[Incident]) -> list[Incident]:
-    """Those of which the models have something to say."""
+    """The firing incidents that are part of a shock, and whose markets the shock model covers."""
     firing = [incident for incident in incidents if not isinstance(incident, Resolution)]
     return [each for each in firing if each.shock and each.symbol in models.shock_model.shocks]
 

@@ -13,9 +13,12 @@ from monitor.notifications.messages import latest_states, story_of
 from storage import Incident
 from storage.outbox import Bulletin, Queued, Resolution
 
-_SECONDS = 0.5  # after which a round begins nothing more, so that it is recorded and a new crash gets ahead
-_MOST_FAILURES = 3  # in a round. The channel is then probably down.
+# After this long a round starts no more messages, so that it is recorded and a new crash can go first.
+_SECONDS = 0.5
+_MOST_FAILURES = 3  # After this many failures in a round, the channel is probably down.
+# requests in flight
 _MOST_AT_ONCE = 5
+# One more request is in flight for each so many waiting incidents.
 _BACKLOG_FOR_ONE_MORE = 40
 
 
@@ -25,7 +28,7 @@ class Draft:
 
     queued: Sequence[Queued[Any]]
     followers: Sequence[Queued[Incident]] = ()
-    """What must not overtake it. If it is put off, so are they."""
+    """The notifications that must not be sent before it. If it is put off, so are they."""
 
     @property
     def bulletin(self) -> Bulletin | None:
@@ -50,7 +53,7 @@ Series = list[Draft]
 
 
 def for_a_program(due: Sequence[Queued[Incident]]) -> list[Series]:
-    """Each state of each incident in turn."""
+    """The messages for a webhook: a series for each incident, with one message for each of its states."""
     by_incident = defaultdict(list)
     for each in due:
         by_incident[each.content.id].append(each)
@@ -61,7 +64,11 @@ def for_a_program(due: Sequence[Queued[Incident]]) -> list[Series]:
 
 
 def for_a_person(due: Sequence[Queued[Incident]], *, by_story: bool) -> list[Series]:
-    """All the alerts in one message, or else all the all-clears, or else what some recipients still lack."""
+    """The messages for a person. With `by_story`, as for a pager, each shock gets a message of its own.
+
+    New alerts go first, all in one message. If there are none, the all-clears go. If there are none of those
+    either, the messages that only some recipients have are tried again.
+    """
 
     def story(queued: Queued[Incident]) -> str | None:
         return story_of(queued.content) if by_story else None
@@ -80,7 +87,7 @@ def for_a_person(due: Sequence[Queued[Incident]], *, by_story: bool) -> list[Ser
 
 class Round:
     def __init__(self, send: Callable[[Draft], Awaitable[None]]) -> None:
-        """`send` raises `UndeliveredError`."""
+        """`send` delivers one message, or raises `UndeliveredError`."""
         self.taken: list[Draft] = []
         self.failed: list[tuple[Draft, UndeliveredError]] = []
         self._send = send
@@ -91,7 +98,9 @@ class Round:
         return self._failures >= _MOST_FAILURES
 
     async def run(self, work: Sequence[Series]) -> None:
-        """A few go one by one. A backlog goes several at once, since each waits mostly for the network."""
+        """Send the messages one by one, or in a backlog several at once, since each mostly waits for the
+        network.
+        """
         remaining = iter(work)
         deadline = time.monotonic() + _SECONDS
 

@@ -32,7 +32,8 @@ class Screen:
         alerts = [each for each in due if not isinstance(each.content, Resolution)]
         endings = [each for each in due if isinstance(each.content, Resolution)]
         found = [
-            *await self._muted(alerts if self._is_pager else due),  # Or a pager's alert would stay open.
+            # A pager gets its all-clears even during a mute, or its alert would stay open.
+            *await self._muted(alerts if self._is_pager else due),
             *self._out_of_hours(alerts),
             *await self._answered(alerts),
             *await self._never_heard_of(endings, alerts),
@@ -49,12 +50,18 @@ class Screen:
         return [each for each in muted if is_muted(each.content, stored)]
 
     def _out_of_hours(self, alerts: Alerts) -> Alerts:
-        """By the time when each first came due, so that a retry loses nothing."""
+        """The alerts that first came due while the channel was off duty.
+
+        A later retry is not judged by its own time.
+        """
         delay = micros(self._options.after)
         return [each for each in alerts if not self._options.is_on_duty(each.queued_at + delay)]
 
     async def _answered(self, alerts: Alerts) -> Alerts:
-        """An incident that was reopened is queued anew, and then waits its full time again."""
+        """For an escalation channel: the alerts that somebody has acknowledged.
+
+        An acknowledgement that was ended before the alert was queued does not count.
+        """
         if not (self._options.after and alerts):
             return []
         answers = await self._acknowledgements([each.content.id for each in alerts])
@@ -66,7 +73,10 @@ class Screen:
         ]
 
     async def _acknowledgements(self, ids: Sequence[str]) -> Mapping[str, Sequence[Acknowledgement]]:
-        """They are in the real database. If that does not answer, the escalation goes ahead."""
+        """Read from the real database, even for the spare outbox.
+
+        If it does not answer, the escalation goes ahead.
+        """
         database = self._state.database
 
         def read() -> Mapping[str, Sequence[Acknowledgement]]:
@@ -80,9 +90,10 @@ class Screen:
         return {}
 
     async def _never_heard_of(self, endings: Alerts, alerts: Alerts) -> Alerts:
-        """Endings whose alert the channel has not had, and is not owed.
+        """The all-clears of alerts that this channel has not been sent, and that were not yet due when they
+        ended.
 
-        Dropping an ending drops its alert too, so a fault that is soon over is not escalated.
+        Dropping an all-clear drops its alert too, so a fault that is soon over is not escalated.
         """
         if not (endings and self._options.may_skip_alerts):
             return []
@@ -98,7 +109,8 @@ class Screen:
         return [each for each in endings if each.content.id not in wanted]
 
     async def _overtaken(self, endings: Alerts) -> Alerts:
-        """Endings whose shock has flared up again while they waited. They would close a pager's alert."""
+        """The all-clears whose shock has flared up again while they waited. They would close a pager's alert.
+        """
         if not (endings and self._is_pager):
             return []
         open_shocks = await self._outbox.read(lambda outbox: outbox.open_shocks(self._name))

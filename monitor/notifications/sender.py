@@ -59,7 +59,7 @@ class NotificationSender:
             for name, options in notifications.items()
             if options.wants_updates and not self._channels[name].is_pager
         }
-        # It runs with no listener too, so that a channel that is added later hears no old news.
+        # This runs even with no listeners, so that a channel that is added later hears no old news.
         announce = partial(announcements.queue, listeners, self.settings)
         tasks.create_task(_whenever(outbox, announcements.are_due, announce))
         for name, options in notifications.items():
@@ -88,7 +88,8 @@ class NotificationSender:
         answers = actions.acknowledgements(incident.id for incident in ended)
         closings = {id: each for id in answers for each in answers[id] if each.closes and each.stands}
         if hears_of_closings and not self.settings.notifications[name].webhook:
-            # Until a closing is announced, it must stay known that this channel had the alert.
+            # For this channel, the announcement of a closing replaces the all-clear. That needs to know that
+            # the channel had the alert, so forget the alert only once the closing is announced.
             told = closings.keys() - {each.incident for each in actions.unannounced_acknowledgements()}
             outbox.forget(name, [incident for incident in ended if incident.id in told])
             ended = [incident for incident in ended if incident.id not in closings]
@@ -99,6 +100,7 @@ class NotificationSender:
 async def _whenever(
     outbox: RetryingOutbox, is_due: Callable[[Outbox], object], queue: Callable[[Outbox], None]
 ) -> None:
+    """Poll `is_due`, and run `queue` in a transaction each time that it is true."""
     while True:
         if await outbox.read(is_due):  # Reading first saves the write lock.
             await outbox.write(queue)
@@ -106,7 +108,8 @@ async def _whenever(
 
 
 async def _keep_expiring(outbox: RetryingOutbox) -> None:
-    """This also clears up after a channel that was taken out of the settings."""
+    """Drop what has waited too long. That includes the queue of a channel that is no longer in the settings.
+    """
 
     def expire(each: Outbox) -> tuple[int, int]:
         partly = each.expire_partly_delivered(before=now() - _KEPT_DAYS_IF_PARTLY_DELIVERED * DAY)

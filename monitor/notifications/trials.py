@@ -24,7 +24,7 @@ def sample_alert() -> Parcel:
 
 
 def digests(settings: Settings, names: Iterable[str]) -> dict[str, Parcel]:
-    """By channel."""
+    """A digest of the last day for each of these channels, by name."""
     time = now()
     parcels = {}
     with Database(settings.database.url, create=False) as database, database.reading() as store:

@@ -99,7 +99,10 @@ def _unsent_moves(
 
 
 def differences(own: Sequence[SentMessage], other: Sequence[SentMessage]) -> list[Difference]:
-    """The messages that only our settings send are gained. Wording alone makes no difference."""
+    """The messages that only `own` has are gained, and those that only `other` has are lost.
+
+    Wording is ignored.
+    """
     own_identities = set(map(_identity, own))
     other_identities = set(map(_identity, other))
     lost = [Difference("lost", each) for each in other if _identity(each) not in own_identities]

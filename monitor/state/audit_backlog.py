@@ -9,7 +9,7 @@ from storage.audit import AuditEntry, add_to_audit
 
 
 class AuditBacklog:
-    """They wait here for as long as the database is away. Any thread may use it."""
+    """The rows wait here until some transaction takes them along. Any thread may use it."""
 
     def __init__(self) -> None:
         self._entries: deque[AuditEntry] = deque()

@@ -16,10 +16,11 @@ _REMEMBERED = 100_000
 class Deliveries:
     def __init__(self) -> None:
         self.turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
-        """By channel. A sender holds it while it sends."""
+        """A lock for each channel, which a sender holds while it sends."""
         self._latest: OrderedDict[tuple[str, str], tuple[int, int, bool]] = OrderedDict()
         """The seriousness of the last state that was sent, by channel and incident."""
         self._owed: dict[tuple[str, str], Incident] = {}
+        """The alerts that are due in the real outbox and not yet sent, by channel and incident."""
 
     def add(self, channel: str, states: Iterable[Incident]) -> None:
         for state in states:
@@ -34,16 +35,19 @@ class Deliveries:
         return latest is not None and latest >= seriousness(state)
 
     def owe(self, channel: str, states: Iterable[Incident]) -> None:
-        """These are due in the real outbox. Should that go away, the spare one takes them over."""
+        """Note alerts that are due in the real outbox.
+
+        If the database fails, the spare outbox takes them over.
+        """
         self._owed.update({(channel, state.id): state for state in states})
 
     def forgive(self, channel: str, states: Iterable[Incident]) -> None:
-        """These are no longer to be sent."""
+        """Forget owed alerts that are no longer to be sent."""
         for state in states:
             self._owed.pop((channel, state.id), None)
 
     def take_owed(self) -> dict[str, list[Incident]]:
-        """By channel."""
+        """Remove all owed alerts, and give them by channel."""
         by_channel = defaultdict(list)
         for (channel, _), state in self._owed.items():
             by_channel[channel].append(state)

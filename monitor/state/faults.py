@@ -25,13 +25,14 @@ class Fault:
     symbols: tuple[str, ...] = ()
     """The markets that it is about. With none, it concerns all."""
     since: int | None = None
-    """None stands for when it was first seen, which is then added to the message."""
+    """When it began. None stands for when it was first seen, and the message then gives that time."""
     grace: int = 0
     """How long it must last to become an incident. With any grace, a short break does not end it."""
     until: int | None = None
     """Its end, if it is already over."""
     linger: int = 20 * SECOND
-    """For how long after `until` it still counts: so that a scrape sees it, and a repeat is no new fault."""
+    """How long after `until` it still counts as open, so that a scrape sees it and a repeat is no new fault.
+    """
 
     @property
     def key(self) -> FaultKey:

@@ -16,7 +16,7 @@ class FeedStatus(NamedTuple):
     """When it brought its latest tick, or else when it was started."""
     has_ticked: bool = False
     markets: Sequence[str] = ()
-    """Those that it is known to bring."""
+    """The markets that it is known to bring."""
     missing_history: str | None = ""
     """Which markets' history could not be fetched, and why. None until that is known."""
 
@@ -24,7 +24,7 @@ class FeedStatus(NamedTuple):
 class ChannelFailure(NamedTuple):
     since: int
     cause: str
-    """Of the latest attempt. It never holds the channel's URL."""
+    """Why the latest attempt failed. It never holds the channel's URL."""
 
 
 @dataclass(slots=True)
@@ -48,14 +48,15 @@ class Health:
     pending_notifications: Mapping[str, int] = field(default_factory=dict)
     """How many are in the outbox, by channel. Empty unless this process delivers them."""
     failing_channels: Mapping[str, ChannelFailure] = field(default_factory=dict)
-    """Those whose every attempt has failed since some time, by name."""
+    """By name, the channels whose attempts have all failed since some time."""
     last_errors: Mapping[str, str] = field(default_factory=dict)
     """For each part that has ever failed, such as `broker` or `database`, the latest cause."""
     reported: Mapping[FaultKey, Fault] = field(default_factory=dict)
+    """The faults that were passed to `report`."""
     own_periods: Mapping[str, Sequence[BlindPeriod]] = field(default_factory=dict)
-    """The blind periods that are open, by the name of this process's watcher that follows them."""
+    """The open blind periods of this process's watchers, by the watcher's name."""
     stored_periods: Mapping[str, Sequence[BlindPeriod]] = field(default_factory=dict)
-    """In a cluster, those of all workers' watchers, as last read from the database."""
+    """In a cluster, the same for all workers' watchers, as last read from the database."""
 
     @property
     def subscribed(self) -> bool:
@@ -76,7 +77,7 @@ class Health:
         return any(period.fault.severity == "critical" for period in self.blind_periods(only_own=True))
 
     def blind_periods(self, *, only_own: bool = False) -> list[BlindPeriod]:
-        """Those that are open, oldest first."""
+        """The open blind periods, oldest first."""
         by_watcher = self.own_periods if only_own else {**self.stored_periods, **self.own_periods}
         periods = [period for periods in by_watcher.values() for period in periods]
         return sorted(periods, key=lambda period: period.incident.opened_at)
@@ -86,7 +87,8 @@ class Health:
         return {symbol for fault in faults if fault.topic in ("stale", "feed") for symbol in fault.symbols}
 
     def report(self, fault: Fault) -> None:
-        """Have it told. It holds until it is withdrawn, or else until its own `until`."""
+        """Have the watcher tell people of a fault. It holds until it is withdrawn, or until its own `until`.
+        """
         self.reported = {**self.reported, fault.key: fault}
 
     def withdraw(self, topic: str, subject: str = "") -> None:

@@ -34,7 +34,7 @@ class LiveState:
         self.started = now()
         self.database: Database | None = None
         self.spare = MemoryDatabase()
-        """Its outbox takes what must be sent while the database is away."""
+        """A database in memory. Its outbox takes what must be sent while the real database is away."""
         self.deliveries = Deliveries()
         self.audit_backlog = AuditBacklog()
         self.sent_ids = SentIds()
@@ -49,7 +49,7 @@ class LiveState:
 
         self.models = ContagionModels()
         self.mutes: Sequence[Mute] = ()
-        """Those that were in force or yet to begin when the database was last read."""
+        """The mutes that were in force, or yet to begin, when the database was last read."""
         self.closed: frozenset[str] = frozenset()
         """The ids of the incidents that people had closed by then."""
 
@@ -66,11 +66,11 @@ class LiveState:
         return now()
 
     def active_incidents(self) -> list[Incident]:
-        """Those of the view that nobody has closed."""
+        """The view's active incidents, except those that somebody has closed."""
         return [each for each in self.view.active_incidents(self.settings) if each.id not in self.closed]
 
     def blind_incidents(self, *, only_own: bool = False) -> list[Incident]:
-        """Those of the open blind periods that nobody has closed."""
+        """The incidents of the open blind periods, except those that somebody has closed."""
         periods = self.health.blind_periods(only_own=only_own)
         return [period.incident for period in periods if period.incident.id not in self.closed]
 

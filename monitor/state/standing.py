@@ -9,9 +9,10 @@ from monitor.state.figures import MarketFigures, Progress
 
 
 def floor_share(figures: MarketFigures, progress: Progress) -> float:
-    """The day's move over the critical floor, which compares across types: 1 is at that floor.
+    """The day's move as a fraction of the critical floor, so that markets of different types can be compared.
 
-    It is negative for a move that the type does not fear, and NaN without a floor or a last close.
+    It is negative for a move in the harmless direction, such as an index's rise, and NaN without a floor or a
+    last close.
     """
     config = figures.entry
     _, floor = figures.floors or config.floor_sizes()
@@ -22,7 +23,7 @@ def floor_share(figures: MarketFigures, progress: Progress) -> float:
 
 
 def days_left(learning: Learning, figures: MarketFigures, settings: Settings) -> float | None:
-    """In trading days, if the market trades in every bar."""
+    """The trading days until this part of the warm-up is over, if the market trades in every bar."""
     if learning.needs is None:
         return None
     left = learning.needs - learning.has

@@ -52,7 +52,7 @@ class MarketView:
     """On a cluster's coordinator, the newest stored stamps of all markets, whichever workers have them."""
 
     event_counts: Counter[EventLabels] = field(default_factory=Counter)
-    """Of all stored events, so that a restart changes no count."""
+    """The counts of all stored events, so that a restart changes none."""
     incidents: Latest = field(default_factory=dict)
     recent_alerts: Mapping[str, RecentAlert] = field(default_factory=dict)
     """By the incident's id."""
@@ -71,11 +71,11 @@ class MarketView:
         return {symbol: each.last_tick for symbol, each in self.progress.items() if each.last_tick != NEVER}
 
     def book_ticks(self) -> Mapping[str, int]:
-        """The same for all the markets that this process knows of."""
+        """Like `last_ticks`, but a cluster's coordinator also has the other workers' markets."""
         return self.last_ticks() if self.stored_ticks is None else self.stored_ticks
 
     def active_incidents(self, settings: Settings) -> list[Incident]:
-        """Those that are not resolved, and are young enough to alert someone."""
+        """The incidents that are not resolved, and are recent enough to alert someone."""
         time = now()
         active = {key: each.incident for key, each in self.recent_alerts.items() if each.active_until > time}
         last_ticks = {**(self.stored_ticks or {}), **self.last_ticks()}
@@ -90,7 +90,7 @@ class MarketView:
         ]
 
     def book_horizon(self) -> Horizon:
-        """That whose stress is shown: the intraday one, unless the closes have left it behind."""
+        """The horizon whose stress is shown: intraday, unless that is days older than the daily one."""
         times = {horizon: book.stress_at for horizon, book in self.books.items()}
         return (
             "daily"

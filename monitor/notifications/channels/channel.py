@@ -17,7 +17,7 @@ class Parcel:
     chart: bytes | None = None
     """A PNG."""
     reached: frozenset[str] = frozenset()
-    """From an earlier `PartlyDeliveredError`."""
+    """The recipients who have it already, from an earlier `PartlyDeliveredError`."""
 
 
 class UndeliveredError(Exception):

@@ -25,9 +25,9 @@ class PagerDuty(AppriseService):
 
 
 class Opsgenie(AppriseService):
-    """Apprise creates the alert, and the rest goes by its alias.
+    """Apprise creates the alert. We update and close it ourselves, by its alias.
 
-    Apprise itself would address it by the id of the request that created it, which it keeps only in memory.
+    Apprise would do that by the id of the request that created it, which it forgets at a restart.
     """
 
     is_pager = True
@@ -38,7 +38,8 @@ class Opsgenie(AppriseService):
         if wording.level == "resolved":
             await self._request("POST", alias, "close", {"note": wording.body})
             return
-        if parcel.reached != _CREATED:  # Where the alert is open, this only adds to its count.
+        # If the alert is open already, creating it again only raises its count.
+        if parcel.reached != _CREATED:
             await self._notify(parcel, wording, {"action": "new", "alias": alias})
         if not isinstance(parcel.content, Bulletin) and _may_follow_another(parcel.content):
             try:

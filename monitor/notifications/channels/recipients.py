@@ -5,17 +5,18 @@ from typing import Any
 
 
 class Recipients:
-    """Apprise's result is the same whether one recipient failed or all did, and it soon forgets which.
+    """Tracks which recipients one attempt has reached, so that a retry skips them, even after a restart.
 
-    A service asks its `is_delivered` before each recipient, and calls its `mark_delivered` after each that it
-    reaches. This takes the place of both, so that a retry can skip those too, even after a restart.
+    Apprise reports the same failure whether one recipient was missed or all were. But a service calls its
+    `is_delivered` before each recipient, and its `mark_delivered` after each that it reaches. This class
+    replaces those two methods.
     """
 
     def __init__(self, service: Any, reached: frozenset[str]) -> None:
         self.reached = set(reached)
         """As hashes, since a recipient's key may be a secret."""
         self.has_reached_anybody = bool(reached)
-        self._piece = 0  # A long message goes in several.
+        self._piece = 0  # Apprise splits a long message into pieces.
         service.is_delivered = self._is_delivered
         service.mark_delivered = self._mark_delivered
 
@@ -26,7 +27,7 @@ class Recipients:
 
     def _mark_delivered(self, key: object, per_message: bool = False) -> None:
         self.reached.add(self._hash(key, per_message))
-        if not per_message:  # That would be an icon or the like, and not the text.
+        if not per_message:  # A `per_message` key is for an icon or the like, and not for the text.
             self.has_reached_anybody = True
 
     def _hash(self, key: object, per_message: bool) -> str:

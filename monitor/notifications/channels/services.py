@@ -57,7 +57,8 @@ class Wording:
 
 
 class AppriseService(Channel):
-    """Each message gets a service object of its own, with the parameters that the URL leaves open."""
+    """Each message gets an Apprise service object of its own, since parameters such as the priority differ.
+    """
 
     def __init__(self, url: str, public_url: str | None) -> None:
         self._url = url
@@ -131,9 +132,10 @@ def schema_of(url: str) -> str:
 
 
 def parameters_of(url: str) -> dict[str, Any]:
-    """As Apprise reads them. Raises `ValueError` if it cannot."""
+    """The URL's parameters, as Apprise reads them. Raises `ValueError` if it cannot."""
     from apprise.plugins import url_to_dict
 
+    # Their logs could show the URL.
     for library in ("apprise", "urllib3"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     parameters: dict[str, Any] | None = url_to_dict(url)  # type: ignore[no-untyped-call]
