@@ -18,7 +18,7 @@ from storage.records import SEVERITIES, Incident
 from storage.store import Store, in_parts
 from storage.tables import announced, markets, outbox
 
-Topic = Literal["acknowledged", "closed", "muted", "unmuted", "digest"]
+BulletinTopic = Literal["acknowledged", "closed", "muted", "unmuted", "digest"]
 
 _DIGEST_MARK = "digest/"  # in the table of positions
 
@@ -45,7 +45,7 @@ class Bulletin:
     """A message that is no alert."""
 
     id: str
-    topic: Topic
+    topic: BulletinTopic
     text: str
     incidents: tuple[str, ...] = ()
     """The ids of those that it is about."""
@@ -129,10 +129,6 @@ class Outbox:
             ranks.setdefault(incident_id, len(ranks))
         queued = self._queued(channel, ranks)
         return sorted(queued, key=lambda each: (ranks[each.content.id], seriousness(each.content)))
-
-    def first(self, channel: str, limit: int | None = None) -> list[Incident]:
-        """The states that wait, in the order of sending."""
-        return [each.content for each in self.due(channel, 2**62, limit=limit)]
 
     def put_off(self, channel: str, waiting: Iterable[Queued[Any]], until: int) -> None:
         self._apply(outbox.update().values(retry_at=until), channel, [each.id for each in waiting])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from operator import attrgetter
 
 from monitor.alerts.incidents import is_graver
 from monitor.alerts.shocks import beginning
@@ -54,17 +55,24 @@ def pause_between(last: Sequence[Incident], coming: Sequence[Incident], channel:
         return channel.pause
     if worst(coming) == "critical" and worst(last) != "critical" and any(map(_is_urgent, coming)):
         return timedelta(0)
-    ages = {i.shock: i.raised_at - beginning(i.shock) for i in sorted(last, key=_raised_at) if i.shock}
+
+    shock_ages = {}
+    for incident in sorted(last, key=attrgetter("raised_at")):
+        if incident.shock:
+            shock_ages[incident.shock] = timedelta(
+                microseconds=incident.raised_at - beginning(incident.shock)
+            )
     was_fault = any(map(_is_fault, last))
     pauses = []
     for incident in coming:
         if _is_fault(incident) and was_fault:
             pauses.append(_BETWEEN_FAULTS)
-        elif incident.shock in ages and not _is_urgent(incident):
-            pauses.append(_PATIENCE * timedelta(microseconds=ages[incident.shock]))
+        elif incident.shock in shock_ages and not _is_urgent(incident):
+            pauses.append(_PATIENCE * shock_ages[incident.shock])
         else:
             pauses.append(channel.pause)
-    return min(max(min(pauses), channel.pause), _LONGEST_PAUSE)
+    pause = max(min(pauses), channel.pause)
+    return min(pause, _LONGEST_PAUSE)
 
 
 def _is_urgent(incident: Incident) -> bool:
@@ -74,7 +82,3 @@ def _is_urgent(incident: Incident) -> bool:
 def _is_fault(incident: Incident) -> bool:
     """Whether it is a fault in a market's feed. A blind period has no `alert`, and is not one."""
     return incident.kind == "data_quality" and incident.alert is not None
-
-
-def _raised_at(incident: Incident) -> int:
-    return incident.raised_at

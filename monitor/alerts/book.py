@@ -16,8 +16,7 @@ def is_from_book(record: Event | Incident) -> bool:
 
 
 class Book:
-    """The book's size over time. It follows from the markets' first ticks, so a replay finds the same size.
-    """
+    """The book's size over time. It follows from the markets' first ticks, so a replay finds the same."""
 
     def __init__(self, first_ticks: Iterable[int] = ()) -> None:
         self._first_ticks = sorted(first_ticks)

@@ -36,8 +36,7 @@ def is_move(event: Event) -> bool:
 
 
 def markets_needed(book_size: int) -> int:
-    """How many markets must move at once: far more than do by chance, but a smaller share of a larger book.
-    """
+    """How many markets must move at once: far more than by chance, but a smaller share of a larger book."""
     return max(_FEWEST, math.ceil(1.5 * math.sqrt(book_size)))
 
 
@@ -50,7 +49,8 @@ class Breadth:
     """The moves of one horizon, and the `breadth` events that they make."""
 
     def __init__(self, horizon: Horizon, known: Iterable[Event] = ()) -> None:
-        self.horizon, self._window = horizon, WINDOWS[horizon]
+        self.horizon = horizon
+        self._window = WINDOWS[horizon]
         known = sorted(known, key=_time)
         self._moves = [event for event in known if is_move(event)]
         self.events = {event.id: event for event in known if event.detector == "breadth"}
@@ -65,22 +65,26 @@ class Breadth:
         """
         for move in moves:
             insort(self._moves, move, key=_time)
-        first, last = min(map(_time, moves)), max(map(_time, moves))
+        first = min(map(_time, moves))
+        last = max(map(_time, moves))
         # A new move counts for one window. If it makes the book broad, no event opens for one more window.
-        since, until = first - self._window, last + 2 * self._window
+        since = first - self._window
+        until = last + 2 * self._window
         around = self._between(first - reach(self.horizon), until)
         found = [self._event(time, book) for time in self._openings(around, book) if time >= since]
 
         ids = [self._id(time) for time in range(since, until + self._window, self._window)]
-        before = [self.events[id] for id in ids if id in self.events]
-        undone = {e.id for e in before if since <= e.detected_at <= until} - {event.id for event in found}
+        known = [self.events[id] for id in ids if id in self.events]
+        known_ids = {event.id for event in known if since <= event.detected_at <= until}
+        undone = known_ids - {event.id for event in found}
         changed = [event for event in found if not _says_the_same(event, self.events.get(event.id))]
         return changed, sorted(undone)
 
     def _openings(self, moves: Sequence[Event], book: Book) -> Iterator[int]:
         """The times at which enough markets have moved, after a whole window in which too few had."""
         in_window: Counter[str] = Counter()
-        oldest, last_broad = 0, None
+        oldest = 0  # the index of the first move that is still in the window
+        last_broad = None
         for move in moves:
             time = move.detected_at
             in_window[move.symbol] += 1
@@ -112,7 +116,8 @@ class Breadth:
         scores: dict[str, float] = {}
         for move in sorted(moves, key=_size):
             largest[move.symbol] = move
-            scores[move.symbol] = max(scores.get(move.symbol, 0.0), move.score or RARE_SCORE * move.is_floor)
+            score = move.score or (RARE_SCORE if move.is_floor else 0.0)  # A floor may have no score.
+            scores[move.symbol] = max(scores.get(move.symbol, 0.0), score)
         members = sorted(largest.values(), key=_size, reverse=True)
         needed = markets_needed(book.size_at(time))
         critical = {move.symbol for move in moves if move.severity == "critical"}
@@ -140,13 +145,13 @@ class Breadth:
         )
 
     def _in_words(self, moves: Sequence[Event], members: Sequence[Event], book_size: int) -> str:
-        began, furthest = moves[0].detected_at, members[0]
+        began = moves[0].detected_at
+        furthest = members[0]
         at_first = {move.symbol for move in moves if move.detected_at == began}
         first = listed([move.symbol for move in members if move.symbol in at_first], 4)
         falls = sum(move.after["move"] < 0 for move in members)
-        ways = [
-            f"{count:,} {verb}" for count, verb in ((falls, "fell"), (len(members) - falls, "rose")) if count
-        ]
+        counts = {"fell": falls, "rose": len(members) - falls}
+        ways = [f"{count:,} {verb}" for verb, count in counts.items() if count]
         span = "within minutes" if self.horizon == "intraday" else "in one day"
         return (
             f"{len(members):,} of {book_size:,} markets moved sharply {span}: {listed(ways)}. "

@@ -45,7 +45,8 @@ class Budget:
         self._first_scored: int | None = None
 
     def recall(self, days: Mapping[int, BookDay], first_scored: int | None) -> None:
-        self._days, self._first_scored = dict(days), first_scored
+        self._days = dict(days)
+        self._first_scored = first_scored
 
     def learn(self, event: Event) -> None:
         if event.score is not None and self._first_scored is None:
@@ -67,7 +68,9 @@ class Budget:
         assumed_days = prior_days * _assumed_chance(score, book.size_at(time))
         years = (len(past) + prior_days) / YEAR
         left = self._days_a_year - floor_days
-        return Rating((score_days + assumed_days) / years, max(left, _KEPT_SHARE * self._days_a_year))
+        return Rating(
+            reached=(score_days + assumed_days) / years, allowed=max(left, _KEPT_SHARE * self._days_a_year)
+        )
 
 
 def _assumed_chance(score: float, markets: int) -> float:

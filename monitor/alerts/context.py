@@ -71,10 +71,8 @@ class Context:
             relatives = BookRecord(self._store).relatives(event.symbol, horizon)
             if not relatives:
                 continue
-            if (
-                len(self._store.last_bars(event.symbol, horizon, _FEWEST_BARS, event.changed_at))
-                == _FEWEST_BARS
-            ):
+            earlier_bars = self._store.last_bars(event.symbol, horizon, _FEWEST_BARS, event.changed_at)
+            if len(earlier_bars) == _FEWEST_BARS:
                 stored = self._store.markets([each.symbol for each in relatives])
                 return [(each, stored[each.symbol]) for each in relatives if each.symbol in stored]
         return []
@@ -82,14 +80,16 @@ class Context:
     def _move_during(self, event: Event, stored: StoredMarket, market: MarketConfig) -> float | None:
         """How far another market moved during the event. None unless it has a fresh price at both ends."""
         span = event.detected_at - event.changed_at
+        # Its first price may be `oldest` before the event began. Its last may be `early` before the event was
+        # detected, or `late` after that.
         if event.horizon == "daily":
-            oldest, early, late = _OLDEST_CLOSE, _CLOSES_APART, _CLOSES_APART
+            oldest = _OLDEST_CLOSE
+            early = late = _CLOSES_APART
         else:
-            oldest, early, late = (
-                max(2 * self._interval, span // 4),
-                min(MINUTE, span // 4),
-                self._interval - 1,
-            )
+            oldest = max(2 * self._interval, span // 4)
+            early = min(MINUTE, span // 4)
+            late = self._interval - 1
+
         first = self._store.last_bars(stored.symbol, event.horizon, 1, event.changed_at)
         if not len(first):
             first = self._store.last_bars(stored.symbol, "daily", 1, event.changed_at + MINUTE)

@@ -20,11 +20,15 @@ _LARGEST = 3  # intraday bars
 
 def explanation(store: Store, settings: Settings, symbol: str, when: date) -> Iterator[str]:
     """The lines that `shockwatch explain` prints. Raises `UserError` if nothing is stored of the market."""
-    stored_markets = store.markets({symbol, settings.canonical(symbol)})
-    if not (stored_market := stored_markets.get(symbol) or stored_markets.get(settings.canonical(symbol))):
+    canonical = settings.canonical(symbol)
+    stored_markets = store.markets({symbol, canonical})
+    stored_market = stored_markets.get(symbol) or stored_markets.get(canonical)
+    if not stored_market:
         raise UserError(f"--symbol: there are no prices of {symbol}")
-    symbol, market = stored_market.symbol, settings.market(stored_market.symbol, stored_market.calendar)
-    day, unit = (when - EPOCH.date()).days, market.traits.unit
+    symbol = stored_market.symbol
+    market = settings.market(symbol, stored_market.calendar)
+    unit = market.traits.unit
+    day = (when - EPOCH.date()).days
     start, end = market.schedule().bounds(day)
     closes = store.last_bars(symbol, "daily", ordinary_day.TRUSTED_DAYS + 2, through=end)
     ordinary = ordinary_day.from_closes(closes["close"][closes["day"] < day], STEPS[unit])
@@ -33,12 +37,13 @@ def explanation(store: Store, settings: Settings, symbol: str, when: date) -> It
     yield f"Floors: {wording.floors(market, *ordinary_day.floors_of(market, ordinary))}."
     if ordinary["median"]:
         yield f"An ordinary day moved it {wording.amount(float(ordinary['median']), unit)}."
-    intraday = (
-        store.last_bars(symbol, "intraday", 1, through=start),
-        store.bars(symbol, "intraday", start, end),
-    )
+
+    bar_before = store.last_bars(symbol, "intraday", 1, through=start)
+    intraday = join_bars([bar_before, store.bars(symbol, "intraday", start, end)])
+    moves = list(_moves(market, day, closes, intraday))
     yield "\nLargest moves"
-    yield from list(_moves(market, day, closes, join_bars(intraday))) or ["  No move is stored for that day."]
+    yield from moves or ["  No move is stored for that day."]
+
     yield "\nEvents"
     events = [_describe(event, market) for event in _events(store, symbol, start, end)]
     yield from events or ["  None: it passed no floor, and no detector saw a change."]

@@ -19,6 +19,7 @@ MEMORY = 5 * DAY
 """
 
 _FEED = "feed"
+_GRAVE, _MILD = True, False
 _ROUNDED = 0.9999  # Moves are rounded to six digits, so comparisons between them allow this much slack.
 
 
@@ -38,11 +39,11 @@ def is_graver(severity: Severity, than: Severity) -> bool:
 
 
 def remember(latest: Latest, incident: Incident) -> None:
-    """Put an incident in `latest`, unless a newer one is there. A grave one also replaces an older mild one.
-    """
+    """Put an incident in `latest`, unless a newer one is there. A grave one replaces an older mild one."""
     if incident.is_blind_period:  # No event joins one, and its watcher says whether it is open.
         return
-    grave_key, mild_key = (topic(incident), True), (topic(incident), False)
+    grave_key = (topic(incident), _GRAVE)
+    mild_key = (topic(incident), _MILD)
     key = mild_key if incident.severity == "info" else grave_key
     if any(latest[k].opened_at > incident.opened_at for k in (key, grave_key) if k in latest):
         return
@@ -69,8 +70,7 @@ def size_with(move: float, price: float | None, earlier: Incident | Alert, step:
 def has_grown(
     move: float, price: float | None, earlier: Incident | Alert, step: float, factor: float
 ) -> bool:
-    """Whether a new move, alone or on top of an earlier one, is `factor` times as large as the earlier one.
-    """
+    """Whether a new move, alone or on top of an earlier one, is `factor` times as large as that one."""
     if not earlier.move:
         return False
     return size_with(move, price, earlier, step) >= _ROUNDED * factor * abs(earlier.move)
@@ -80,7 +80,8 @@ class Incidents:
     """The newest incidents of each topic, and the rules for adding an event to one."""
 
     def __init__(self, resolve_after: int, lateness: int, known: Iterable[Incident] = ()) -> None:
-        self._resolve_after, self._lateness = resolve_after, lateness
+        self._resolve_after = resolve_after
+        self._lateness = lateness
         self._latest: Latest = {}
         self._alerts: dict[Topic, Alert] = {}
         for incident in known:
@@ -96,25 +97,25 @@ class Incidents:
         alert = self._alerts.get(topic(event))
         return alert if alert and event.detected_at - alert.at <= MEMORY else None
 
-    def home_of(self, event: Event) -> Incident | None:
+    def incident_of(self, event: Event) -> Incident | None:
         """The incident that an event belongs to, or None if it opens a new one."""
-        for is_grave in (True, False):
+        for is_grave in (_GRAVE, _MILD):
             incident = self._latest.get((topic(event), is_grave))
             if incident and self._belongs(event, incident):
                 return incident
         return None
 
-    def in_doubt(self, event: Event) -> Event:
+    def capped_if_feed_is_faulty(self, event: Event) -> Event:
         """While a feed is faulty, a change in its volatility is a warning at most. A crash stays critical."""
-        fault = self._latest.get(((event.symbol, None, _FEED), True))
+        feed_topic = (event.symbol, None, _FEED)
+        fault = self._latest.get((feed_topic, _GRAVE))
         is_faulty = fault and fault.opened_at <= event.detected_at <= fault.until
         if is_faulty and event.kind == "change" and event.severity == "critical":
             return replace(event, severity="warning")
         return event
 
     def with_event(self, old: Incident | None, event: Event, time: int, is_paged: bool) -> Incident:
-        """The incident `old` with one more event, or a new incident. `time` is when the event became known.
-        """
+        """The incident `old` with one more event, or a new incident. The event became known at `time`."""
         new = Incident(
             id=event.id,
             symbol=event.symbol,
@@ -161,8 +162,7 @@ class Incidents:
         return replace(old, score=score, until=worse.until if prolongs else old.until)
 
     def _belongs(self, event: Event, incident: Incident) -> bool:
-        """Any event belongs to an incident that is open. So does a late report of what began before it ended.
-        """
+        """An open incident takes any event. One that has ended takes late reports of what began before."""
         if event.detected_at <= incident.until:
             return event.detected_at + self._lateness >= incident.opened_at
         if event.detected_at > incident.until + MEMORY or event.detector == "limit":

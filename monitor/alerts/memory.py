@@ -36,7 +36,8 @@ class LivePolicy:
     def __call__(self, store: Store, result: BatchResult) -> None:
         if not result.events:
             return
-        policy, history = self._policy, AlertHistory(store)
+        policy = self._policy
+        history = AlertHistory(store)
         if for_book := [event for event in result.events if _concerns_book(event)]:
             if self._in_cluster:
                 history.wait_for_other_workers()
@@ -48,7 +49,9 @@ class LivePolicy:
             _recall_surroundings(policy, history, for_book, _as_heard)
         policy.mutes = OperatorActions(store).mutes(now())
         policy.recall_incidents(map(_as_heard, _recent_incidents(history, result.events)))
-        quotes = {symbol: Quote(*progress[:2]) for symbol, progress in result.touched.items()}
+        quotes = {
+            symbol: Quote(price, last_tick) for symbol, (price, last_tick, *_) in result.touched.items()
+        }
         policy.context = Context(store, self._settings, quotes)
         policy.decide(result)
         _save(store, result)
@@ -68,7 +71,8 @@ def review_start(store: Store, first_added: int) -> int | None:
 
 def decide_imported(store: Store, settings: Settings, start: int) -> BatchResult:
     """Decide the stored events that have no incident, none of which is older than `start`. Writes nothing."""
-    policy, history = Policy(settings), AlertHistory(store)
+    policy = Policy(settings)
+    history = AlertHistory(store)
     result = BatchResult(events=history.undecided())
     if result.events:
         _recall_budget(policy, history, result.events)
@@ -157,7 +161,8 @@ def _recall_surroundings(
 
 def _recent_incidents(history: AlertHistory, events: Sequence[Event]) -> list[Incident]:
     symbols = {BOOK, *(event.symbol for event in events)}
-    return history.incidents_of(symbols, ended_since=_span(events)[0] - MEMORY)
+    first, _ = _span(events)
+    return history.incidents_of(symbols, ended_since=first - MEMORY)
 
 
 def _save(store: Store, result: BatchResult) -> None:

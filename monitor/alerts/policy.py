@@ -59,11 +59,12 @@ class Policy:
         It goes through them one second of market time at a time, so that a backlog is decided as it would be
         live.
         """
-        stored = {id for breadth in self.breadths.values() for id in breadth.events}
+        stored_ids = {id for breadth in self.breadths.values() for id in breadth.events}
         decided: dict[str, Event] = {}
         ordered = sorted(result.events, key=self._order)
         for _, group in groupby(ordered, key=lambda event: self._known_at(event) // SECOND):
-            events, first_raised = list(group), len(result.raised)
+            events = list(group)
+            first_raised = len(result.raised)
             for event in events:
                 decided[event.id] = self._file(event, event.detected_at, result)
             all_moves = [event for event in events if is_move(event) and event.symbol not in self.formulas]
@@ -71,14 +72,14 @@ class Policy:
                 if moves := [move for move in all_moves if move.horizon == breadth.horizon]:
                     self._follow_breadth(breadth, moves, decided, result)
             self._add_context(result, first_raised, [decided[event.id] for event in events])
-        result.events = [event for event in decided.values() if event.id not in stored]
-        result.amended = [event for event in decided.values() if event.id in stored]
+        result.events = [event for event in decided.values() if event.id not in stored_ids]
+        result.amended = [event for event in decided.values() if event.id in stored_ids]
 
     def _file(self, event: Event, time: int, result: BatchResult) -> Event:
         """Judge an event that became known at that time, and put it in an incident and a shock."""
-        event = self.incidents.in_doubt(event)
+        event = self.incidents.capped_if_feed_is_faulty(event)
         self.budget.learn(event)
-        old = self.incidents.home_of(event)
+        old = self.incidents.incident_of(event)
         shock = self._shock_of(event, time, old)
         verdict = judge(self._case(event, time, old, shock))
 
@@ -133,9 +134,10 @@ class Policy:
 
     def _has_new_audience(self, event: Event, shock: Shock) -> bool:
         """Whether some channel wants this event, and has been told nothing as grave of its shock."""
-        coming = replace(self.incidents.with_event(None, event, event.detected_at, True), paged=True)
+        opened = self.incidents.with_event(None, event, event.detected_at, is_paged=True)
+        coming = replace(opened, paged=True)
         for channel in self._channels:
-            as_grave = (i for i in shock.told.values() if not is_graver(event.severity, i.severity))
+            as_grave = (told for told in shock.told.values() if not is_graver(event.severity, told.severity))
             if wants(channel, coming) and not any(wants(channel, incident) for incident in as_grave):
                 return True
         return False
@@ -163,9 +165,11 @@ class Policy:
             decided.pop(id, None)
             result.withdrawn.append(id)
         for event in changed:
-            known, home = breadth.events.get(event.id), self.incidents.home_of(event)
-            if known is None or (home and home.id == known.incident):
+            known = breadth.events.get(event.id)
+            incident = self.incidents.incident_of(event)
+            if known is None or (incident and incident.id == known.incident):
                 event = self._file(event, max(event.detected_at, moves[-1].detected_at), result)
+            # An amended event keeps its earlier verdict if that was to send it, or if it has no new one.
             if known and (known.paged or not event.incident):
                 event = replace(event, incident=known.incident, paged=known.paged, reason=known.reason)
             decided[event.id] = breadth.events[event.id] = event

@@ -67,7 +67,8 @@ class Shock:
 
     def context_for(self, symbol: str) -> str:
         others = list(islice((each for each in self.markets if each != symbol), _NAMED))
-        if unnamed := len(self.markets) - (symbol in self.markets) - len(others):
+        other_count = len(self.markets) - 1 if symbol in self.markets else len(self.markets)
+        if unnamed := other_count - len(others):
             others.append(f"{unnamed:,} more")
         return f"Part of a shock with {listed(others)}." if others else ""
 

@@ -25,6 +25,9 @@ class Verdict(NamedTuple):
     """Otherwise the alert may wait, to be gathered with other news of its shock."""
 
 
+_NO_WORSE = Verdict(False, "told: it is part of a shock that was sent, and makes that no worse")
+
+
 @dataclass(frozen=True, slots=True)
 class Case:
     """An event, with all that people have heard before it."""
@@ -43,6 +46,11 @@ class Case:
     """How the event's score compares with the budget. None if it has no score, or is only `info`."""
     has_new_audience: bool
     """Whether some channel wants the event, and has been told nothing as grave of the shock."""
+
+    @property
+    def is_gravest_yet(self) -> bool:
+        """Whether the event begins a shock, or is graver than all that people were told of its shock."""
+        return not self.shock or is_graver(self.event.severity, self.shock.severity)
 
 
 def judge(case: Case) -> Verdict:
@@ -88,8 +96,7 @@ def _judge_floor(case: Case) -> Verdict:
     )
     if is_covered:
         return _has_got_worse(case) or Verdict(False, "told: people have heard of this move already")
-    is_urgent = not case.shock or is_graver(event.severity, case.shock.severity)
-    return Verdict(True, f"floor: it passed its {event.severity} floor", is_urgent)
+    return Verdict(True, f"floor: it passed its {event.severity} floor", case.is_gravest_yet)
 
 
 def _adds_nothing(case: Case) -> Verdict | None:
@@ -97,7 +104,7 @@ def _adds_nothing(case: Case) -> Verdict | None:
     event, earlier = case.event, case.recently_told
     in_shock = case.shock and not case.shock.has_only_limits
     if is_from_book(event) and in_shock and not case.told:
-        return Verdict(False, "told: it is part of a shock that was sent, and makes that no worse")
+        return _NO_WORSE
     if event.kind == "change" and (in_shock or (earlier and earlier.at >= event.changed_at - DAY)):
         if case.told and case.told.kind == "change":
             return None  # The change in volatility is itself the story.
@@ -127,14 +134,12 @@ def _is_rebound(event: Event, earlier: Alert, feared: tuple[int, ...]) -> bool:
 
 
 def _has_got_worse(case: Case) -> Verdict | None:
-    """The verdict on an event that makes a told incident much worse, which is sent whatever the budget says.
-    """
+    """The verdict on an event that makes a told incident much worse, so that the budget does not apply."""
     event, told = case.event, case.told
     if not told:
         return None
     if is_graver(event.severity, told.severity):
-        is_urgent = not case.shock or is_graver(event.severity, case.shock.severity)
-        return Verdict(True, "critical: an incident that was sent has turned critical", is_urgent)
+        return Verdict(True, "critical: an incident that was sent has turned critical", case.is_gravest_yet)
     if event.move and has_grown(event.move, event.price, told, STEPS[event.unit], _DOUBLED):
         return Verdict(True, "doubled: the move is twice the one that was sent")
     return None
@@ -149,11 +154,11 @@ def _judge_by_budget(case: Case) -> Verdict:
     )
     if not rating.is_within:
         return Verdict(False, f"common: {figures}")
-    if not shock or is_graver(event.severity, shock.severity):
+    if case.is_gravest_yet:
         return Verdict(True, f"budget: {figures}", is_urgent=True)
-    if _is_news(case, shock):
+    if shock and _is_news(case, shock):
         return Verdict(True, f"budget: {figures}")
-    return Verdict(False, "told: it is part of a shock that was sent, and makes that no worse")
+    return _NO_WORSE
 
 
 def _is_news(case: Case, shock: Shock) -> bool:

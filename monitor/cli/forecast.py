@@ -35,8 +35,9 @@ def forecast(
     settings = settings_from(config, db)
 
     from monitor.contagion.forecasts import FORECAST_FIELDS
+    from monitor.contagion.history import histories_in_store
     from monitor.core.formats import print_rows
-    from monitor.library.forecasting import forecasts_of, histories_in_files, histories_in_store
+    from monitor.library.forecasting import forecasts_of, histories_in_files
     from monitor.report.forecasts import forecast_table, recent_backtests, score_table
     from monitor.report.terminal import print_table
     from storage import Database

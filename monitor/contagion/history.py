@@ -64,6 +64,12 @@ def covered(store: Store, settings: Settings) -> list[StoredMarket]:
     return [stored_market for _, stored_market in sorted(store.markets(symbols).items())]
 
 
+def histories_in_store(store: Store, settings: Settings) -> list[History]:
+    """The whole stored history of each market that is `covered`."""
+    histories = [read_history(store, settings, each, whole=True) for each in covered(store, settings)]
+    return without_wrong_years(histories)
+
+
 def without_wrong_years(histories: Sequence[History]) -> list[History]:
     """Leave out the few bars that leap far into the future, or they would pass for the present.
 

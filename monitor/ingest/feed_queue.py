@@ -52,8 +52,7 @@ class FeedQueue:
             await self._has_grown.wait()
 
     def oldest(self, after: int = 0) -> list[Entry]:
-        """The oldest messages with a number above `after`, as many as fit in a batch. They stay in the queue.
-        """
+        """The first messages numbered above `after`, as many as fit in a batch. They stay in the queue."""
         in_file = self._file.after(after, BATCH_MESSAGES) if self._file else ()
         in_memory = dropwhile(lambda entry: entry.number <= after, self._in_memory)
         batch = []
@@ -85,8 +84,7 @@ class FeedQueue:
             self._save()
 
     async def keep_sending(self, send: Callable[[Sequence[Message]], Awaitable[None]]) -> None:
-        """Pass the ticks on to a broker, in the wire format. This is for ticks that another process commits.
-        """
+        """Pass the ticks on to a broker, in the wire format, for another process to commit."""
         while True:
             await self.wait()
             await asyncio.sleep(PACE / 2)  # for more to come
@@ -130,9 +128,7 @@ class FeedReceiver:
         self._next_batch_at = 0.0
 
     async def receive(self) -> Batch:
-        """Until the first tick it waits without a timeout, so a daemon without feeds commits no empty
-        batches.
-        """
+        """It waits for the first tick without a timeout, so a daemon without feeds gets no batches."""
         with suppress(TimeoutError):
             async with asyncio.timeout(QUIET if self._has_had_ticks else None):
                 await self._queue.wait(self._after)

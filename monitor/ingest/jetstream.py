@@ -36,9 +36,8 @@ MQTT_STREAM = api.StreamConfig(
     "$MQTT_msgs", subjects=["$MQTT.msgs.>"], retention=api.RetentionPolicy.INTEREST
 )
 MQTT_PREFIX = "$MQTT.msgs."
-# In seconds.
-_TIMEOUT = 3.0
-_PURGE_EVERY = 10.0
+_TIMEOUT = 3.0  # seconds
+_PURGE_EVERY = 10.0  # seconds
 _NO_RESPONDERS = "503"  # the status of a request that nobody listens for
 
 

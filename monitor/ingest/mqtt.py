@@ -91,9 +91,7 @@ class MqttReceiver:
 
 
 class SecondReceiver:
-    """The standby's receiver: first what the persistent session has not committed, then its own session's
-    messages.
-    """
+    """For the standby: gives what the persistent session has not committed, then its own messages."""
 
     lost_session = False
 
@@ -115,8 +113,7 @@ class SecondReceiver:
         return replace(batch, messages=messages, position={})
 
     async def acknowledge(self) -> None:
-        """Nothing to do: `receive` acknowledges at once, since a temporary session cannot redeliver anyway.
-        """
+        """Nothing to do: `receive` acknowledges at once, since a temporary session never redelivers."""
 
 
 class MqttBroker:
@@ -141,9 +138,7 @@ class MqttBroker:
 
     @asynccontextmanager
     async def second_subscription(self, positions: Mapping[str, bytes]) -> AsyncIterator[SecondReceiver]:
-        """For the standby: a temporary session, since the persistent one stalls while nothing is
-        acknowledged.
-        """
+        """A temporary session for the standby. The persistent one stalls while nothing is acknowledged."""
         with self._broker_errors():
             async with connected(self._source, is_persistent=False) as connection:
                 await connection.subscribe(topic_filters(self._source))

@@ -45,9 +45,7 @@ class ServerLog:
         self._bytes_read = 0
 
     def follow(self) -> None:
-        """Read the lines that have been completed since the last call, and report each client that was cut
-        off.
-        """
+        """Read the new complete lines, and report each client that was cut off."""
         with self.path.open("a+b") as file:
             file.seek(self._bytes_read)
             new = file.read()

@@ -30,8 +30,7 @@ def read_time(stamp: float | str | None) -> int:
 
 
 def write_time(time: int) -> int | str:
-    """A stamp for the wire: microseconds, or ISO text if so small a number would be read as a coarser unit.
-    """
+    """A stamp for the wire: microseconds, or ISO text if that number would be read as a coarser unit."""
     return time if time >= _LEAST_MICROSECONDS else iso(time)
 
 

@@ -1,4 +1,4 @@
-"""The steps of a forecast from files or a database, for the command and for Python."""
+"""The steps of a forecast, for the command and for Python."""
 
 from collections.abc import Sequence
 from operator import attrgetter
@@ -8,12 +8,11 @@ from typing import NamedTuple
 from monitor.contagion import Forecast
 from monitor.contagion.backtest import Backtest, backtest
 from monitor.contagion.forecasts import Forecaster, why_unfit
-from monitor.contagion.history import MOST_MARKETS, History, covered, read_history, without_wrong_years
+from monitor.contagion.history import MOST_MARKETS, History, without_wrong_years
 from monitor.files import ReadOptions
 from monitor.report.notes import Notes
 from monitor.report.sources import from_files, without_open_days
 from monitor.settings import Detection, Detectors, Settings
-from storage import Store
 
 
 class Forecasts(NamedTuple):
@@ -32,11 +31,6 @@ def histories_in_files(
     no_detectors = Detection(detectors=Detectors(intraday=[], daily=[]))
     histories = from_files(paths, reading, settings.model_copy(update={"detection": no_detectors}), (), notes)
     return without_wrong_years(without_open_days(histories)), notes.lines()
-
-
-def histories_in_store(store: Store, settings: Settings) -> list[History]:
-    histories = [read_history(store, settings, each, whole=True) for each in covered(store, settings)]
-    return without_wrong_years(histories)
 
 
 def forecasts_of(histories: Sequence[History], fall: float, first_day: int | None = None) -> Forecasts:

@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from monitor.contagion import survey
+from monitor.contagion.history import histories_in_store
 from monitor.core.formats import counted, listed
 from monitor.library import frames
 from monitor.library.errors import ShockwatchError, plain_errors
-from monitor.library.forecasting import forecasts_of, histories_in_store
+from monitor.library.forecasting import forecasts_of
 from monitor.library.pages import channel_of, stored_pages
 from monitor.settings import Settings
 from storage import SEVERITIES, Database, Store

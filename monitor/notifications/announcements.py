@@ -11,7 +11,7 @@ from monitor.settings import Channel, Settings
 from storage import Incident
 from storage.incidents import incidents_by_id
 from storage.operator_actions import Acknowledgement, Mute, OperatorActions
-from storage.outbox import Bulletin, Outbox, Topic
+from storage.outbox import Bulletin, BulletinTopic, Outbox
 
 _NEWS_FOR = DAY  # Older actions are not announced, such as those from before the daemon had any channel.
 
@@ -62,7 +62,7 @@ def _is_told(
 
 
 def _of_answer(answer: Acknowledgement, incidents: Sequence[Incident]) -> Bulletin:
-    verb: Topic = "closed" if answer.closes else "acknowledged"
+    verb: BulletinTopic = "closed" if answer.closes else "acknowledged"
     subjects = listed(list(dict.fromkeys(map(subject_of, incidents))))
     began = minute(min(incident.opened_at for incident in incidents))
     noun = "incidents" if len(incidents) > 1 else "incident"

@@ -23,9 +23,9 @@ from monitor.notifications.channels import (
 from monitor.notifications.charts import ShockCharts
 from monitor.notifications.messages import latest_states
 from monitor.notifications.retrying_outbox import RetryingOutbox
-from monitor.notifications.risk_context import at_risk, modelled
+from monitor.notifications.risk_context import at_risk, known_to_models
 from monitor.notifications.rounds import Draft, Round, Series, for_a_person, for_a_program
-from monitor.notifications.screening import Screen
+from monitor.notifications.screening import QueueScreen
 from monitor.settings import Settings
 from monitor.state import LiveState
 from storage import Incident
@@ -36,13 +36,13 @@ log = logging.getLogger(__name__)
 
 # Seconds between two looks at the outbox. `LiveState.news` does not tell of what other workers commit.
 POLL = 1.0
-FIRST_RETRY = 1.0  # seconds, as are the next three
-# seconds before a failed message is tried again
+FIRST_RETRY = 1.0  # seconds before a failed message is first tried again
+# seconds, to which that wait grows
 _LONGEST_RETRY = 60
 # seconds for which the whole channel pauses after a round has given up
-_LONGEST_REST = 8
+_LONGEST_CHANNEL_PAUSE = 8
 # seconds allowed, at a stop, for recording what was just sent
-_LAST_WRITE = 2
+_LAST_WRITE_TIMEOUT = 2
 _INCIDENTS_IN_A_ROUND = 200  # for a webhook
 
 
@@ -56,7 +56,7 @@ class ChannelSender:
         self._outbox = outbox
         self._name = name
         self._channel = channel
-        self._screen = Screen(state, outbox, name, self._options, channel.is_pager)
+        self._screen = QueueScreen(state, outbox, name, self._options, channel.is_pager)
         self._last_sent: Sequence[Incident] = ()
         self._last_sent_at = time.monotonic()
         self._failed_rounds = 0
@@ -109,13 +109,13 @@ class ChannelSender:
             await self._outbox.write(partial(self._mark_sent, delivered))
             return True
         if unwanted := await self._screen.unwanted(due):
-            self._state.deliveries.forgive(self._name, unwanted)
+            self._state.deliveries.cancel_owed(self._name, unwanted)
             await self._outbox.write(lambda outbox: outbox.remove(self._name, unwanted))
         return bool(unwanted)
 
     def _was_delivered(self, queued: Queued[Any]) -> bool:
         is_whole_alert = isinstance(queued.content, Incident) and not queued.reached
-        return is_whole_alert and self._state.deliveries.has(self._name, queued.content)
+        return is_whole_alert and self._state.deliveries.was_sent(self._name, queued.content)
 
     def _drafts(self, due: Sequence[Queued[Incident]]) -> list[Series]:
         if not self._options.webhook:
@@ -147,7 +147,9 @@ class ChannelSender:
         except asyncio.CancelledError:  # Record what was sent, or the next start would send it again.
             with contextlib.suppress(TimeoutError):
                 if outcome.taken:
-                    await asyncio.wait_for(self._outbox.write(partial(self._record, outcome)), _LAST_WRITE)
+                    await asyncio.wait_for(
+                        self._outbox.write(partial(self._record, outcome)), _LAST_WRITE_TIMEOUT
+                    )
             raise
         self._report(outcome)
         await self._outbox.write(partial(self._record, outcome))
@@ -158,7 +160,7 @@ class ChannelSender:
             self._failed_rounds = 0
         elif any(type(error) is UndeliveredError for _, error in outcome.failed):
             if outcome.has_given_up:
-                await asyncio.sleep(min(_retry_wait(self._failed_rounds), _LONGEST_REST))
+                await asyncio.sleep(min(_retry_wait(self._failed_rounds), _LONGEST_CHANNEL_PAUSE))
             self._failed_rounds += 1
 
     async def _send(self, draft: Draft) -> None:
@@ -181,7 +183,7 @@ class ChannelSender:
         incidents = draft.incidents
         models, view = self._state.models, self._state.view
         closing_lines = []
-        if modelled(models, incidents):
+        if known_to_models(models, incidents):
             closing_lines = await in_daemon_thread(partial(at_risk, models, view, incidents))
         if self._options.after and not isinstance(incidents[0], Resolution):
             delay = wording.duration(micros(self._options.after))
@@ -203,7 +205,7 @@ class ChannelSender:
             return
         self._state.counters.notifications_sent.labels(self._name).inc(len(told))
         if incidents:
-            self._state.deliveries.add(self._name, incidents)
+            self._state.deliveries.note_sent(self._name, incidents)
             self._last_sent = incidents
             self._last_sent_at = time.monotonic()
         if self._channel.takes_charts:

@@ -14,7 +14,7 @@ from monitor.settings.built_in import plain_spelling
 from monitor.settings.times_of_day import WEEKDAYS
 
 _MOST_NAMED = 20
-_DAY = DAY // MINUTE
+_MINUTES_A_DAY = DAY // MINUTE
 
 
 def idle_patterns(settings: Settings, symbols: Collection[str]) -> Iterator[str]:
@@ -87,7 +87,7 @@ def _uncovered_spans(channels: Sequence[Channel], time: int, weekday: int, zone:
         instant = micros(midnight + timedelta(minutes=minute))
         return any(channel.is_on_duty(instant) for channel in channels)
 
-    runs = [list(minutes) for covered, minutes in groupby(range(_DAY), is_covered) if not covered]
+    runs = [list(minutes) for covered, minutes in groupby(range(_MINUTES_A_DAY), is_covered) if not covered]
     return [f"{_clock(run[0])}-{_clock(run[-1] + 1)}" for run in runs]
 
 

@@ -28,7 +28,8 @@ log = logging.getLogger(__name__)
 
 _POLL = 1  # seconds
 _NAMED = 6  # in each line
-_FORECASTS = _CONTRIBUTORS = 3
+_FORECASTS = 3
+_CONTRIBUTORS = 3
 _OWED_FOR = 7 * DAY  # For so long, an alert that nobody has acknowledged stays in the digest.
 # After a start, a digest that is overdue waits up to this long for the forecast's models.
 _SETTLING = 120 * SECOND
@@ -93,9 +94,12 @@ class Digest:
         newest = max((each.last_tick for each in stored if each.last_tick is not None), default=None)
         if newest is None:
             return "No market has had a price yet."
-        heading, since = "Largest moves", self.since
-        if newest <= since:
-            heading, since = f"No prices since {minute(newest)}. Largest moves of that day", newest - DAY
+        if newest > self.since:
+            heading = "Largest moves"
+            since = self.since
+        else:
+            heading = f"No prices since {minute(newest)}. Largest moves of that day"
+            since = newest - DAY
 
         largest = largest_moves(store, self.settings, stored, since, _NAMED)
         return _line(heading, [f"{each.symbol} {wording.signed(each.move, each.unit)}" for each in largest])

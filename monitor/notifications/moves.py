@@ -61,6 +61,7 @@ def _move_over(bars: Bars, stored: StoredMarket, market: MarketConfig) -> Market
 def _bar_at(store: Store, symbol: str, time: int) -> Bars:
     """A market's last bar of either horizon up to that time, or its first bar if it began later."""
     last = (store.last_bars(symbol, horizon, 1, through=time) for horizon in HORIZONS)
+    # An empty list sorts first, so a horizon with no such bar loses.
     latest = max(last, key=lambda bars: bars["end"].tolist())
     return latest if len(latest) else store.bars(symbol, "intraday", limit=1)
 

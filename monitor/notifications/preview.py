@@ -55,8 +55,7 @@ def _arrivals(raised: Sequence[Incident]) -> list[_Group]:
 
 
 def _deliveries(arrivals: Sequence[_Group], channel: Channel) -> Iterator[_Group]:
-    """Gather the arrivals into messages as `ChannelSender` does, but by the ticks' time and not the clock's.
-    """
+    """Gather the arrivals into messages as `ChannelSender` does, but by the ticks' time."""
     coming = deque(arrivals)
     waiting: list[Incident] = []
     last_sent = _Group(NEVER, [])

@@ -22,7 +22,7 @@ def at_risk(models: ContagionModels, view: MarketView, incidents: Sequence[Incid
 
     They are worked out as the message is sent, from models that are already fitted, so nothing waits.
     """
-    causes = modelled(models, incidents)
+    causes = known_to_models(models, incidents)
     if not causes:
         return []
     try:
@@ -32,7 +32,7 @@ def at_risk(models: ContagionModels, view: MarketView, incidents: Sequence[Incid
         return []
 
 
-def modelled(models: ContagionModels, incidents: Sequence[Incident]) -> list[Incident]:
+def known_to_models(models: ContagionModels, incidents: Sequence[Incident]) -> list[Incident]:
     """The firing incidents that are part of a shock, and whose markets the shock model covers."""
     firing = [incident for incident in incidents if not isinstance(incident, Resolution)]
     return [each for each in firing if each.shock and each.symbol in models.shock_model.shocks]

@@ -14,7 +14,7 @@ from storage import Incident
 from storage.outbox import Bulletin, Queued, Resolution
 
 # After this long a round starts no more messages, so that it is recorded and a new crash can go first.
-_SECONDS = 0.5
+_LONGEST_ROUND = 0.5
 _MOST_FAILURES = 3  # After this many failures in a round, the channel is probably down.
 # requests in flight
 _MOST_AT_ONCE = 5
@@ -98,11 +98,9 @@ class Round:
         return self._failures >= _MOST_FAILURES
 
     async def run(self, work: Sequence[Series]) -> None:
-        """Send the messages one by one, or in a backlog several at once, since each mostly waits for the
-        network.
-        """
+        """Send one by one, or in a backlog several at once, since each mostly waits for the network."""
         remaining = iter(work)
-        deadline = time.monotonic() + _SECONDS
+        deadline = time.monotonic() + _LONGEST_ROUND
 
         async def take_turns() -> None:
             for series in remaining:

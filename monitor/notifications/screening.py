@@ -18,7 +18,7 @@ _PATIENCE = 3  # seconds for reading the acknowledgements
 Alerts = Sequence[Queued[Incident]]
 
 
-class Screen:
+class QueueScreen:
     def __init__(
         self, state: LiveState, outbox: RetryingOutbox, name: str, options: Channel, is_pager: bool
     ) -> None:
@@ -35,9 +35,9 @@ class Screen:
             # A pager gets its all-clears even during a mute, or its alert would stay open.
             *await self._muted(alerts if self._is_pager else due),
             *self._out_of_hours(alerts),
-            *await self._answered(alerts),
-            *await self._never_heard_of(endings, alerts),
-            *await self._overtaken(endings),
+            *await self._acknowledged(alerts),
+            *await self._endings_of_unsent(endings, alerts),
+            *await self._endings_of_open_shocks(endings),
         ]
         return [each.content for each in found]
 
@@ -57,7 +57,7 @@ class Screen:
         delay = micros(self._options.after)
         return [each for each in alerts if not self._options.is_on_duty(each.queued_at + delay)]
 
-    async def _answered(self, alerts: Alerts) -> Alerts:
+    async def _acknowledged(self, alerts: Alerts) -> Alerts:
         """For an escalation channel: the alerts that somebody has acknowledged.
 
         An acknowledgement that was ended before the alert was queued does not count.
@@ -89,9 +89,8 @@ class Screen:
             return await asyncio.wait_for(in_daemon_thread(read), _PATIENCE)
         return {}
 
-    async def _never_heard_of(self, endings: Alerts, alerts: Alerts) -> Alerts:
-        """The all-clears of alerts that this channel has not been sent, and that were not yet due when they
-        ended.
+    async def _endings_of_unsent(self, endings: Alerts, alerts: Alerts) -> Alerts:
+        """The all-clears of incidents that ended before this channel had their alert, or was due to.
 
         Dropping an all-clear drops its alert too, so a fault that is soon over is not escalated.
         """
@@ -108,9 +107,8 @@ class Screen:
         wanted = heard | owed
         return [each for each in endings if each.content.id not in wanted]
 
-    async def _overtaken(self, endings: Alerts) -> Alerts:
-        """The all-clears whose shock has flared up again while they waited. They would close a pager's alert.
-        """
+    async def _endings_of_open_shocks(self, endings: Alerts) -> Alerts:
+        """All-clears whose shock has flared up while they waited. They would close a pager's alert."""
         if not (endings and self._is_pager):
             return []
         open_shocks = await self._outbox.read(lambda outbox: outbox.open_shocks(self._name))

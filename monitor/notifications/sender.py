@@ -61,11 +61,11 @@ class NotificationSender:
         }
         # This runs even with no listeners, so that a channel that is added later hears no old news.
         announce = partial(announcements.queue, listeners, self.settings)
-        tasks.create_task(_whenever(outbox, announcements.are_due, announce))
+        tasks.create_task(_queue_when_due(outbox, announcements.are_due, announce))
         for name, options in notifications.items():
             if options.wants_resolved:
                 all_clears = partial(self._queue_all_clears, name, name in listeners)
-                tasks.create_task(_whenever(outbox, partial(self._ended_incidents, name), all_clears))
+                tasks.create_task(_queue_when_due(outbox, partial(self._ended_incidents, name), all_clears))
             if options.digest:
                 tasks.create_task(digest.keep_queueing(state, outbox, name, options))
 
@@ -97,7 +97,7 @@ class NotificationSender:
         outbox.add(name, [all_clear(each, prices, closings.get(each.id)) for each in ended], now())
 
 
-async def _whenever(
+async def _queue_when_due(
     outbox: RetryingOutbox, is_due: Callable[[Outbox], object], queue: Callable[[Outbox], None]
 ) -> None:
     """Poll `is_due`, and run `queue` in a transaction each time that it is true."""
@@ -108,8 +108,7 @@ async def _whenever(
 
 
 async def _keep_expiring(outbox: RetryingOutbox) -> None:
-    """Drop what has waited too long. That includes the queue of a channel that is no longer in the settings.
-    """
+    """Drop what has waited too long, such as the queue of a channel that is no longer in the settings."""
 
     def expire(each: Outbox) -> tuple[int, int]:
         partly = each.expire_partly_delivered(before=now() - _KEPT_DAYS_IF_PARTLY_DELIVERED * DAY)

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterable, Mapping
 
 from monitor.contagion.forecasts import Forecaster
-from monitor.contagion.history import covered, read_history, without_wrong_years
+from monitor.contagion.history import histories_in_store
 from monitor.core.account import account_name
 from monitor.core.times import DAY, now
 from monitor.notifications.channels import Channel, Parcel
@@ -18,9 +18,19 @@ from storage.outbox import Bulletin
 def sample_alert() -> Parcel:
     time = now()
     message = "This is a test of Shockwatch's notifications. Nothing has happened in any market."
-    return Parcel(
-        [Incident(f"test{time}", "TEST", None, "change", "intraday", "info", message, time, time, time)]
+    incident = Incident(
+        id=f"test{time}",
+        symbol="TEST",
+        other=None,
+        kind="change",
+        horizon="intraday",
+        severity="info",
+        message=message,
+        opened_at=time,
+        raised_at=time,
+        until=time,
     )
+    return Parcel([incident])
 
 
 def digests(settings: Settings, names: Iterable[str]) -> dict[str, Parcel]:
@@ -28,8 +38,7 @@ def digests(settings: Settings, names: Iterable[str]) -> dict[str, Parcel]:
     time = now()
     parcels = {}
     with Database(settings.database.url, create=False) as database, database.reading() as store:
-        histories = [read_history(store, settings, each, whole=True) for each in covered(store, settings)]
-        forecasts = Forecaster.fit(without_wrong_years(histories), settings.forecast.fall).forecasts()
+        forecasts = Forecaster.fit(histories_in_store(store, settings), settings.forecast.fall).forecasts()
         for name in names:
             digest = Digest(settings, settings.notifications[name], since=time - DAY, until=time)
             parcels[name] = Parcel(digest.compose(store, forecasts))

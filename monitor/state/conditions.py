@@ -10,8 +10,7 @@ CONDITIONS: tuple[Condition, ...] = get_args(Condition)
 
 
 def market_conditions(state: LiveState) -> dict[str, frozenset[Condition]]:
-    """Each market's conditions, in the order of `MarketView.symbols`. One of them is always `open` or `shut`.
-    """
+    """Each market's conditions, in the order of `MarketView.symbols`. Each is either `open` or `shut`."""
     view, settings = state.view, state.settings
     time = state.now()
     is_open = functools.cache(lambda calendar: calendar.opened(time) is not None)  # Many markets share one.

@@ -22,14 +22,14 @@ class Deliveries:
         self._owed: dict[tuple[str, str], Incident] = {}
         """The alerts that are due in the real outbox and not yet sent, by channel and incident."""
 
-    def add(self, channel: str, states: Iterable[Incident]) -> None:
+    def note_sent(self, channel: str, states: Iterable[Incident]) -> None:
         for state in states:
             self._latest[channel, state.id] = seriousness(state)
             self._owed.pop((channel, state.id), None)
         while len(self._latest) > _REMEMBERED:
             self._latest.popitem(last=False)
 
-    def has(self, channel: str, state: Incident) -> bool:
+    def was_sent(self, channel: str, state: Incident) -> bool:
         """Whether the channel has had this state of the incident, or a later one."""
         latest = self._latest.get((channel, state.id))
         return latest is not None and latest >= seriousness(state)
@@ -41,7 +41,7 @@ class Deliveries:
         """
         self._owed.update({(channel, state.id): state for state in states})
 
-    def forgive(self, channel: str, states: Iterable[Incident]) -> None:
+    def cancel_owed(self, channel: str, states: Iterable[Incident]) -> None:
         """Forget owed alerts that are no longer to be sent."""
         for state in states:
             self._owed.pop((channel, state.id), None)

@@ -87,8 +87,7 @@ class Health:
         return {symbol for fault in faults if fault.topic in ("stale", "feed") for symbol in fault.symbols}
 
     def report(self, fault: Fault) -> None:
-        """Have the watcher tell people of a fault. It holds until it is withdrawn, or until its own `until`.
-        """
+        """Have the watcher tell people of a fault. It holds until it is withdrawn, or until its `until`."""
         self.reported = {**self.reported, fault.key: fault}
 
     def withdraw(self, topic: str, subject: str = "") -> None:

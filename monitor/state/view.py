@@ -92,11 +92,8 @@ class MarketView:
     def book_horizon(self) -> Horizon:
         """The horizon whose stress is shown: intraday, unless that is days older than the daily one."""
         times = {horizon: book.stress_at for horizon, book in self.books.items()}
-        return (
-            "daily"
-            if times.get("daily", NEVER) > times.get("intraday", NEVER) + _LONG_WEEKEND
-            else "intraday"
-        )
+        is_intraday_stale = times.get("daily", NEVER) > times.get("intraday", NEVER) + _LONG_WEEKEND
+        return "daily" if is_intraday_stale else "intraday"
 
     def is_dropped(self, *symbols: str | None) -> bool:
         """Whether any of these is dropped, such as either leg of a pair."""

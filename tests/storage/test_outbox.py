@@ -8,6 +8,7 @@ from alembic import command, config
 
 from storage import Database, Incident, tables
 from storage.outbox import Outbox, Resolution, UnreadableError
+from testkit.outbox import waiting_in
 from testkit.servers import ROOT
 
 WARNING = Incident("1f", "A", None, "jump", "daily", "warning", "A fell.", 0, 1, 2)
@@ -52,9 +53,9 @@ def test_what_an_earlier_release_queued_is_as_if_this_one_had(database_url):
         outbox.add("new", list(states.values()), 5)
         assert rows_of(store, "desk") == rows_of(store, "new")
 
-        assert outbox.first("desk") == [WARNING, CRITICAL, GROWN, STALE, OVER]
+        assert waiting_in(outbox, "desk") == [WARNING, CRITICAL, GROWN, STALE, OVER]
         outbox.remove("desk", [GROWN, STALE])
-        assert outbox.first("desk") == [OVER]
+        assert waiting_in(outbox, "desk") == [OVER]
 
 
 def test_a_damaged_id_stops_neither_the_migration_nor_the_other_rows(database_url):
@@ -62,13 +63,13 @@ def test_a_damaged_id_stops_neither_the_migration_nor_the_other_rows(database_ur
     with Database(database_url) as database, database.writing() as store:
         outbox = Outbox(store)
         with pytest.raises(UnreadableError):
-            outbox.first("desk")
+            waiting_in(outbox, "desk")
         assert outbox.drop_unreadable() == ["nonsense"]
-        assert outbox.first("desk") == [WARNING]
+        assert waiting_in(outbox, "desk") == [WARNING]
 
 
 def test_words_in_an_incidents_id_mean_nothing(database_url):
     mild = replace(WARNING, id="x-critical")
     with Database(database_url, durable=False) as database, database.writing() as store:
         Outbox(store).add("desk", [mild, CRITICAL], 0)
-        assert Outbox(store).first("desk") == [CRITICAL, mild]
+        assert waiting_in(Outbox(store), "desk") == [CRITICAL, mild]

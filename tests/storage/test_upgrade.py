@@ -17,6 +17,7 @@ from monitor.settings import Settings
 from storage import BAR, Database
 from storage.outbox import Outbox
 from testkit.markets import MARKETS, merged, record, stored, two_markets, walk
+from testkit.outbox import waiting_in
 from testkit.servers import ROOT
 
 RELEASED = Path(__file__).with_name("released")
@@ -93,7 +94,7 @@ def test_an_open_incident_is_sent_again_only_if_it_gets_worse(tmp_path, further,
         recorder.resume()
         events = recorder.record([rest]).events
         with database.reading() as store:
-            queued = Outbox(store).first("desk")
+            queued = waiting_in(Outbox(store), "desk")
     assert {event.symbol for event in events if event.is_floor} == {"A", "C"}
     assert [state.symbol for state in latest_states(queued)] == sent
     assert {(state.id,) for state in queued} <= set(told)

@@ -57,8 +57,7 @@ class Wording:
 
 
 class AppriseService(Channel):
-    """Each message gets an Apprise service object of its own, since parameters such as the priority differ.
-    """
+    """Each message gets its own Apprise service object, since parameters such as the priority differ."""
 
     def __init__(self, url: str, public_url: str | None) -> None:
         self._url = url
@@ -112,12 +111,10 @@ class AppriseService(Channel):
         if service is None:
             raise ValueError
         service.retry = 0  # The outbox does the retrying.
-        if (
-            service.overflow_mode == apprise.OverflowMode.UPSTREAM
-        ):  # A long message would be refused for ever.
-            service.overflow_mode = (
-                apprise.OverflowMode.TRUNCATE if self.is_pager else apprise.OverflowMode.SPLIT
-            )
+        # By default Apprise sends a long message whole, and the service would refuse it at every retry.
+        modes = apprise.OverflowMode
+        if service.overflow_mode == modes.UPSTREAM:
+            service.overflow_mode = modes.TRUNCATE if self.is_pager else modes.SPLIT
         return service
 
 

@@ -13,8 +13,19 @@ from storage.outbox import Bulletin, Resolution, notification_id
 
 _TIMEOUT = 15  # seconds
 _FIELDS = (
-    *("symbol", "other", "kind", "horizon", "severity", "price", "day_change", "move", "unit"),
-    *("markets", "shock", "paged", "reason"),
+    "symbol",
+    "other",
+    "kind",
+    "horizon",
+    "severity",
+    "price",
+    "day_change",
+    "move",
+    "unit",
+    "markets",
+    "shock",
+    "paged",
+    "reason",
 )
 _REFUSING_STATUSES = (400, 413, 422)
 

@@ -21,6 +21,7 @@ from storage.operator_actions import Acknowledgement, Mute, OperatorActions
 from storage.outbox import Outbox, Resolution
 from testkit.delivery import apprise_url, delivering, queue, sent, state, store_incident, until
 from testkit.markets import record, walk
+from testkit.outbox import waiting_in
 from testkit.webhooks import Webhook
 
 SHOCK = "1970-01-01T00:00:00Z"
@@ -35,7 +36,7 @@ def acknowledge(database, *symbols, by="Ann", note="", closes=False):
 
 def waiting(database):
     with database.reading() as store:
-        return [incident.symbol for incident in Outbox(store).first("desk")]
+        return [incident.symbol for incident in waiting_in(Outbox(store), "desk")]
 
 
 def hours_from(start, end):

@@ -11,6 +11,7 @@ from monitor.settings import Settings
 from storage import Database, Incident
 from storage.operator_actions import Acknowledgement, Mute, OperatorActions
 from storage.outbox import Outbox
+from testkit.outbox import waiting_in
 
 FALL = Incident("fall", "GSPC", None, "jump", "daily", "critical", "It fell.", 0, 0, 0)
 RAISED = [
@@ -29,7 +30,7 @@ def store(tmp_path):
 def queued(store, **options):
     settings = Settings(alerts={"max_age": None}, notifications={"desk": {"webhook": "url", **options}})
     NotificationQueue(settings)(store, BatchResult(raised=RAISED))
-    return {incident.id: incident.message for incident in Outbox(store).first("desk")}
+    return {incident.id: incident.message for incident in waiting_in(Outbox(store), "desk")}
 
 
 @pytest.mark.parametrize(

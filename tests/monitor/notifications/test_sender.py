@@ -16,6 +16,7 @@ from storage.audit import audit_entries
 from storage.operator_actions import Mute, OperatorActions
 from storage.outbox import Outbox, Resolution
 from testkit.delivery import apprise_url, delivering, failed, queue, sent, state, store_incident, until
+from testkit.outbox import waiting_in
 from testkit.servers import ROOT, Postgres
 from testkit.webhooks import Webhook
 
@@ -162,7 +163,7 @@ def test_what_nobody_takes_expires(database_url):
         queue(database, "B", time=5)
         with database.writing() as store:
             assert Outbox(store).expire(before=5) == 2
-            assert [incident.symbol for incident in Outbox(store).first("desk", 9)] == ["B"]
+            assert [incident.symbol for incident in waiting_in(Outbox(store), "desk")] == ["B"]
 
 
 async def test_a_damaged_row_holds_up_no_other(database_url, caplog):
@@ -231,9 +232,9 @@ async def test_a_mute_drops_what_waits_and_the_notice_of_resolving_but_only_whil
 async def test_a_crash_goes_before_resolutions_and_does_not_wait_for_their_pause(database):
     queue(database, over := Resolution.of(state("A"), "Resolved."), mild := state("B", "warning"))
     with database.writing() as store:
-        assert Outbox(store).first("desk") == [mild, over]
+        assert waiting_in(Outbox(store), "desk") == [mild, over]
         Outbox(store).remove("desk", [mild])
-        assert Outbox(store).first("desk") == [over]
+        assert waiting_in(Outbox(store), "desk") == [over]
     with Webhook() as hook:
         async with delivering(database, apprise=apprise_url(hook)):
             await until(lambda: hook.taken)

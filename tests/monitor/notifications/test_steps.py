@@ -19,6 +19,7 @@ from monitor.state import LiveState, MarketView
 from storage import Database, Event
 from storage.outbox import Outbox, Resolution, notification_id
 from testkit.markets import MARKETS, PER_DAY, merged, walk
+from testkit.outbox import waiting_in
 
 CHANNELS = {
     "ann": {"apprise": "json://127.0.0.1/"},
@@ -43,7 +44,7 @@ def start(database, max_age=None, after=(), **more):
 
 def queued(database, channel="desk"):
     with database.reading() as store:
-        return Outbox(store).first(channel, 500)
+        return waiting_in(Outbox(store), channel)
 
 
 def incidents(database):
