@@ -65,6 +65,11 @@ class Store:
         """Of the markets that the settings had an entry for."""
         return list(self.connection.scalars(sa.select(tables.markets.c.symbol).filter_by(named=True)))
 
+    def formula_symbols(self) -> set[str]:
+        """Of the markets whose stored entry has a formula. A command may be run without their settings."""
+        has_formula = tables.markets.c.calendar.contains('"formula":')
+        return set(self.connection.scalars(sa.select(tables.markets.c.symbol).where(has_formula)))
+
     def symbols_with_bars(self, among: Collection[str] | None = None, limit: int | None = None) -> list[str]:
         symbol = tables.markets.c.symbol
         has_bars = sa.exists().where(tables.bars.c.symbol == symbol)

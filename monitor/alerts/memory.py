@@ -72,6 +72,7 @@ def review_start(store: Store, first_added: int) -> int | None:
 def decide_imported(store: Store, settings: Settings, start: int) -> BatchResult:
     """Decide the stored events that have no incident, none of which is older than `start`. Writes nothing."""
     policy = Policy(settings)
+    policy.formulas |= store.formula_symbols()  # The import may not have been given the daemon's settings.
     history = AlertHistory(store)
     result = BatchResult(events=history.undecided())
     if result.events:

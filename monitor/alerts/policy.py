@@ -183,7 +183,7 @@ class Policy:
         for place in range(first_raised, len(result.raised)):
             state = result.raised[place]
             if state.paged and state.alert and state.shock and state.kind != "systemic":
-                context = self.shocks[state.shock].context_for(state.symbol)
+                context = self.shocks[state.shock].context_for(state.symbol, self.formulas)
                 alert = replace(state.alert, context=context or self.context(causes[state.id]))
                 result.raised[place] = replace(state, alert=alert)
                 result.incidents[state.id] = replace(result.incidents[state.id], alert=alert)

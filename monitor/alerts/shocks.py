@@ -1,6 +1,6 @@
 """A shock: the incidents of all markets that people hear of as one story."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
@@ -65,10 +65,11 @@ class Shock:
             else:
                 self.score = max(self.score, incident.score)
 
-    def context_for(self, symbol: str) -> str:
-        others = list(islice((each for each in self.markets if each != symbol), _NAMED))
-        other_count = len(self.markets) - 1 if symbol in self.markets else len(self.markets)
-        if unnamed := other_count - len(others):
+    def context_for(self, symbol: str, formulas: Collection[str]) -> str:
+        """The sentence that names the shock's other markets. Formulas only repeat those, and are left out."""
+        left_out = self.markets.keys() & {symbol, *formulas}
+        others = list(islice((each for each in self.markets if each not in left_out), _NAMED))
+        if unnamed := len(self.markets) - len(left_out) - len(others):
             others.append(f"{unnamed:,} more")
         return f"Part of a shock with {listed(others)}." if others else ""
 

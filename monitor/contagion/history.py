@@ -57,10 +57,14 @@ class History:
 
 
 def covered(store: Store, settings: Settings) -> list[StoredMarket]:
-    """The markets that have bars, by name; those in `contagion.markets` if there are too many to pair."""
-    symbols = store.symbols_with_bars(limit=MOST_MARKETS + 1)
+    """The markets that have bars, in order of symbol. If there are too many, those in `contagion.markets`.
+
+    Formulas are left out, since each would only seem to follow its own legs.
+    """
+    formulas = store.formula_symbols()
+    symbols = set(store.symbols_with_bars(limit=MOST_MARKETS + len(formulas) + 1)) - formulas
     if len(symbols) > MOST_MARKETS:
-        symbols = store.symbols_with_bars(settings.contagion.markets)
+        symbols = set(store.symbols_with_bars(settings.contagion.markets)) - formulas
     return [stored_market for _, stored_market in sorted(store.markets(symbols).items())]
 
 

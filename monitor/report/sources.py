@@ -76,7 +76,10 @@ def without_open_days(histories: Sequence[History]) -> list[History]:
 def from_database(settings: Settings, only: Collection[str], notes: Notes) -> list[History]:
     with Database(settings.database.url, create=False) as database, database.reading() as store:
         stored_markets = store.markets()
-        symbols = _chosen(sorted(stored_markets), only, notes)
+        formulas = store.formula_symbols().difference(only)
+        if formulas and not only:
+            notes.add("Markets", "formulas only repeat their legs, and are studied only if --only names them")
+        symbols = _chosen(sorted(stored_markets.keys() - formulas), only, notes)
         return [read_history(store, settings, stored_markets[symbol], whole=True) for symbol in symbols]
 
 

@@ -173,6 +173,12 @@ def test_a_shocks_beginning_and_its_turning_critical_are_urgent_and_further_floo
     assert raised[-1].text.endswith("Part of a shock with A and B.")
 
 
+def test_a_formula_is_not_named_as_another_market_of_its_legs_shock():
+    events = [floor("DOUBLE", NOON), floor("A", SOON), floor("B", LATER)]
+    raised = decided(events, markets={"DOUBLE": {"formula": "2 * A"}}).raised
+    assert [each.alert.context for each in raised] == ["", "", "Part of a shock with A."]
+
+
 def test_the_reason_gives_the_budgets_figures():
     (event,) = decided([jump("A", NOON, score=4)], alerts={"shocks_per_year": 6}).events
     assert event.reason == (

@@ -6,9 +6,11 @@ import pytest
 
 from monitor.contagion import ContagionModels, history, survey
 from monitor.contagion.links import LinkedMarket
+from monitor.report.notes import Notes
+from monitor.report.sources import from_database
 from monitor.settings import Settings
 from storage import Database, Stream
-from testkit.markets import PER_DAY, closes, record, walk
+from testkit.markets import PER_DAY, closes, record, stored, walk
 
 DETECTORS = {"pairs": [], "detection": {"detectors": {"daily": ["cusum", "expanding", "jump"]}}}
 
@@ -113,6 +115,20 @@ def test_a_close_dated_2098_and_symbols_without_a_price_change_nothing(url):
 def test_a_simulation_in_the_future_is_surveyed(url):
     record(url, closes("A", 200, start="2098-01-06"), closes("OLD", 2), **DETECTORS)
     assert [forecast.symbol for forecast in surveyed(url).forecaster.forecasts()] == ["A"]
+
+
+def test_a_formula_has_no_links_no_risk_and_no_forecast(url):
+    markets = {"SUM": {"formula": "A + B"}}
+    record(url, closes("A", 300), closes("B", 300, seed=1), markets=markets, **DETECTORS)
+    assert stored(url)["bars"]["SUM", "daily"]
+    found = surveyed(url)
+    assert {link.source for link in found.links} == {"A", "B"}
+    assert {risk.symbol for risk in found.risks} == {"A", "B"}
+    assert {forecast.symbol for forecast in found.forecaster.forecasts()} == {"A", "B"}
+
+    settings = Settings(database={"url": url})
+    assert [each.symbol for each in from_database(settings, (), Notes())] == ["A", "B"]
+    assert [each.symbol for each in from_database(settings, ["SUM"], Notes())] == ["SUM"]
 
 
 def test_beyond_64_markets_only_the_chosen_are_covered(url, monkeypatch):

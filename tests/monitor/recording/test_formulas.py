@@ -111,6 +111,19 @@ def test_daily_closes_are_joined_by_date_in_any_order(tmp_path, url):
     assert any(event.symbol == "RATIO" and event.kind == "change" for event in found[1])
 
 
+def test_an_import_without_the_settings_counts_no_stored_formula_for_breadth(tmp_path, url):
+    def import_closes(*markets, **settings):
+        file = read_prices(write_csv(tmp_path / "closes.csv", merged(*markets)))
+        with replay_files([file], Settings(**settings, database={"url": url}), keep=True):
+            return {event.symbol for event in stored(url)["events"]}
+
+    crash, calm = [100, 101, 100, 70, 70], [100, 101, 100, 101, 100]
+    legs = daily(crash, "A"), daily(crash, "B")
+    assert import_closes(*legs, markets={"SUM": {"formula": "A + B"}}) == {"A", "B", "SUM"}
+    assert import_closes(daily(calm, "C")) == {"A", "B", "SUM"}
+    assert import_closes(daily(crash, "D")) == {"A", "B", "D", "SUM", "*"}
+
+
 def test_a_close_that_its_type_does_not_allow_is_refused_once(url):
     markets = {"GAP": {"formula": "A - B", "type": "index"}}
     recorder = record(url, daily([10, 10, 10]), daily([5, 6, 11], "B"), markets=markets, pairs=[])
