@@ -59,9 +59,8 @@ def pause_between(last: Sequence[Incident], coming: Sequence[Incident], channel:
     shock_ages = {}
     for incident in sorted(last, key=attrgetter("raised_at")):
         if incident.shock:
-            shock_ages[incident.shock] = timedelta(
-                microseconds=incident.raised_at - beginning(incident.shock)
-            )
+            age = incident.raised_at - beginning(incident.shock)
+            shock_ages[incident.shock] = timedelta(microseconds=age)
     was_fault = any(map(_is_fault, last))
     pauses = []
     for incident in coming:

@@ -39,8 +39,7 @@ class Policy:
         self._resolve_after = micros(settings.alerts.resolve_after)
         self._lateness = micros(settings.bars.lateness)
         self.formulas = frozenset(settings.formulas)
-        """A formula only repeats its legs' moves, so it is left out of breadth and of other markets' context.
-        """
+        """A formula only repeats its legs' moves, so breadth and an alert's context leave it out."""
         self.book = book or Book()
         self.budget = Budget(settings.alerts.shocks_per_year)
         self.breadths = {horizon: Breadth(horizon) for horizon in HORIZONS}

@@ -34,15 +34,13 @@ from storage.outbox import Outbox, Queued, Resolution
 
 log = logging.getLogger(__name__)
 
-# Seconds between two looks at the outbox. `LiveState.news` does not tell of what other workers commit.
-POLL = 1.0
-FIRST_RETRY = 1.0  # seconds before a failed message is first tried again
-# seconds, to which that wait grows
-_LONGEST_RETRY = 60
-# seconds for which the whole channel pauses after a round has given up
-_LONGEST_CHANNEL_PAUSE = 8
-# seconds allowed, at a stop, for recording what was just sent
-_LAST_WRITE_TIMEOUT = 2
+# In seconds:
+POLL = 1.0  # between two looks at the outbox. `LiveState.news` does not tell of what other workers commit.
+FIRST_RETRY = 1.0  # before a failed message is first tried again
+_LONGEST_RETRY = 60  # between two later attempts
+_LONGEST_CHANNEL_PAUSE = 8  # of the whole channel, after a round has given up
+_LAST_WRITE_TIMEOUT = 2  # at a stop, for recording what was just sent
+
 _INCIDENTS_IN_A_ROUND = 200  # for a webhook
 
 
