@@ -7,6 +7,7 @@ import asyncio
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable
 
+from monitor.core.times import now
 from storage import Incident
 from storage.outbox import seriousness
 
@@ -17,12 +18,15 @@ class Deliveries:
     def __init__(self) -> None:
         self.turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         """A lock for each channel, which a sender holds while it sends."""
+        self.last_sent_at: dict[str, int] = {}
+        """When each channel last took an alert."""
         self._latest: OrderedDict[tuple[str, str], tuple[int, int, bool]] = OrderedDict()
         """The seriousness of the last state that was sent, by channel and incident."""
         self._owed: dict[tuple[str, str], Incident] = {}
         """The alerts that are due in the real outbox and not yet sent, by channel and incident."""
 
     def note_sent(self, channel: str, states: Iterable[Incident]) -> None:
+        self.last_sent_at[channel] = now()
         for state in states:
             self._latest[channel, state.id] = seriousness(state)
             self._owed.pop((channel, state.id), None)

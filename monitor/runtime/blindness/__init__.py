@@ -37,7 +37,7 @@ async def watch_book(state: LiveState) -> None:
         StopCheck(memory.looked_at),  # First, since the others need its `Health.woke_at`.
         StaleCheck(memory.silences),
         HolidayCheck(),
-        FeedCheck(memory.silences.delays),
+        FeedCheck(memory.silences),
         missing_history,
         failing_channels,
     ]

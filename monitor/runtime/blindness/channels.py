@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from monitor.core.formats import date_and_time
+from monitor.core.times import NEVER
 from monitor.runtime.blindness.outages import grace
 from monitor.state import LiveState
 from monitor.state.faults import Fault
@@ -29,3 +30,14 @@ def failing_channels(state: LiveState, time: int) -> Iterator[Fault]:
             since=failure.since,
             grace=grace(state.settings),
         )
+    yield from (fault for fault in _not_yet_recovered(state) if fault.subject not in failing)
+
+
+def _not_yet_recovered(state: LiveState) -> Iterator[Fault]:
+    """A restart or a reload forgets the failures, and the next attempt may take long to fail."""
+    for period in state.health.blind_periods(only_own=True):
+        name = period.fault.subject
+        if period.fault.topic == "channel" and name in state.settings.notifications:
+            is_waiting = state.health.pending_notifications.get(name) != 0
+            if is_waiting and state.deliveries.last_sent_at.get(name, NEVER) < period.incident.opened_at:
+                yield period.fault

@@ -1,14 +1,13 @@
 """The checks of the daemon's own feeds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from monitor.core.formats import date_and_time
 from monitor.core.times import FOREVER, micros
 from monitor.feeds.running import by_name
 from monitor.runtime.blindness.outages import grace
-from monitor.runtime.blindness.patience import Patience
-from monitor.runtime.blindness.stale import ticks_due_since
+from monitor.runtime.blindness.stale import Silences, ticks_due_since
 from monitor.settings import Feed
 from monitor.state import FeedStatus, LiveState
 from monitor.state.faults import Fault
@@ -27,10 +26,9 @@ class _Silence(NamedTuple):
 class FeedCheck:
     """A feed is down if it is not connected, or brings no tick while its markets are open."""
 
-    def __init__(self, delays: Mapping[str, int]) -> None:
-        """`delays` are those of the markets whose ticks always come late."""
-        self._delays = delays
-        self._patience = Patience()
+    def __init__(self, memory: Silences) -> None:
+        self._delays = memory.delays
+        self._patience = memory.feed_patience
         self._silences: dict[str, _Silence] = {}
         """Of the feeds that have been silent for too long."""
 

@@ -1,30 +1,31 @@
 """Not crying wolf over what is thinly traded."""
 
-from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from monitor.core.times import DAY
 
 _MOST = 12
 
 
+@dataclass(slots=True)
 class Patience:
     """What keeps falling silent and coming back is given twice as long, from its second comeback on."""
 
-    def __init__(self) -> None:
-        self._comebacks: Counter[str] = Counter()
-        self._halved_at: int | None = None
+    comebacks: dict[str, int] = field(default_factory=dict)
+    halved_at: int | None = None
 
     def factor(self, name: str) -> int:
         """How many times the usual limit a market or a feed may be silent."""
-        doublings = max(self._comebacks[name] - 1, 0)
+        doublings = max(self.comebacks.get(name, 0) - 1, 0)
         return min(int(2**doublings), _MOST)
 
     def note_comebacks(self, names: Iterable[str]) -> None:
-        self._comebacks.update(names)
+        for name in names:
+            self.comebacks[name] = self.comebacks.get(name, 0) + 1
 
     def fade(self, time: int) -> None:
         """Halve the counts once a day."""
-        if self._halved_at is None or time - self._halved_at > DAY:
-            self._halved_at = time
-            self._comebacks = Counter({name: n // 2 for name, n in self._comebacks.items() if n > 1})
+        if self.halved_at is None or abs(time - self.halved_at) > DAY:
+            self.halved_at = time
+            self.comebacks = {name: n // 2 for name, n in self.comebacks.items() if n > 1}

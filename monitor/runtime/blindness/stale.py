@@ -39,6 +39,8 @@ class Silences:
     open: list[Silence] = field(default_factory=list)
     delays: dict[str, int] = field(default_factory=dict)
     """For each market whose ticks always come late, by how much, to the minute."""
+    market_patience: Patience = field(default_factory=Patience)
+    feed_patience: Patience = field(default_factory=Patience)
 
 
 class StaleCheck:
@@ -55,12 +57,15 @@ class StaleCheck:
         """No silence counts from before this: the end of an outage, or of the machine's sleep."""
         self._gathering_since: int | None = None
         """Since when a fault has been held back, for further markets to join it."""
-        self._patience = Patience()
+        self._patience = memory.market_patience
 
     def __call__(self, state: LiveState, time: int) -> list[Fault]:
         pause = min(micros(state.settings.alerts.stale_after) // _LOOKS, _LONGEST_PAUSE)
         if state.simulated or 0 <= time - self._looked_at < pause:
             return self._faults
+        if time < self._looked_at - MINUTE:  # The clock has been put back, so all silences begin anew.
+            self._heard_at, self._watched_since, self._gathering_since = {}, {}, None
+            self._listening_since = time
         self._looked_at = time
         self._patience.fade(time)
         if not state.health.ready:  # That is an outage, and no fault of the markets.

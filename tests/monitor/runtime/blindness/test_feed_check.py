@@ -3,6 +3,7 @@
 from monitor.core.times import SECOND
 from monitor.runtime.blindness.feeds import FeedCheck
 from monitor.runtime.blindness.periods import Periods
+from monitor.runtime.blindness.stale import Silences
 from monitor.settings import Settings
 from monitor.state import FeedStatus, LiveState
 from storage.outbox import Resolution
@@ -19,7 +20,7 @@ def told(*spells, delays={}):  # noqa: B006
     """
     feed = {"kind": "websocket", "url": "ws://127.0.0.1:1", "symbols": "A", "price": "p"}
     state = LiveState(Settings(feeds=[feed], markets={"A": HOURS}))
-    check, periods, notices = FeedCheck(delays), Periods(), []
+    check, periods, notices = FeedCheck(Silences(delays=delays)), Periods(), []
     second, heard_at = 0, OPEN
     for what, seconds in spells:
         for _ in range(seconds // 10):

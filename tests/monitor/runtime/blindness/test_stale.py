@@ -131,6 +131,19 @@ def test_a_thinly_traded_market_soon_stops_crying_wolf_and_its_death_is_still_to
     assert desk.run(10, "BC").told[-1][1:] == ("stale", "A")
 
 
+def test_a_restart_does_not_forget_that_a_market_is_thinly_traded():
+    desk = Desk()
+    for _ in range(6):
+        desk.run(1, "ABC").run(7, "BC").restart()
+    assert [topic for _, topic, _ in desk.told] == ["stale", "over"] * 2
+
+
+def test_a_clock_that_is_put_back_hides_no_silence():
+    desk = Desk().run(120, "ABC")
+    desk.time -= 100 * MINUTE
+    assert desk.run(10, "BC").told == [(25, "stale", "A")]
+
+
 def test_the_web_page_calls_stale_exactly_what_people_were_told_of():
     desk = Desk(L={"timezone": "UTC", "hours": "09:00-14:00"})
     for _ in range(3):
