@@ -22,9 +22,9 @@ from monitor.recording.commands import (
     RewindBook,
 )
 from monitor.recording.formulas import formula_history
-from monitor.recording.future_rows import FutureRows
 from monitor.recording.review import review
 from monitor.recording.symbols import SymbolResolver
+from monitor.recording.time_judge import FutureRows
 from monitor.recording.watermarks import Watermarks
 from monitor.settings import Settings
 from storage import BOOK, Database, Event, Incident

@@ -58,6 +58,7 @@ class Periods:
         for key, fault in holding.items():
             sighting = self._sightings.setdefault(key, _Sighting(fault, time, time, time))
             sighting.fault = fault
+            sighting.first_seen = min(sighting.first_seen, time)
             sighting.last_seen = time
             sighting.kept_until = time + (_SETTLED if fault.grace else 0)
             if not sighting.incident and max(time - sighting.since, 0) >= fault.grace:
@@ -66,7 +67,8 @@ class Periods:
                 changes.append(Change(sighting.incident, notice, fault))
 
         for key, sighting in list(self._sightings.items()):
-            if key not in holding and time >= sighting.kept_until:
+            is_kept = sighting.last_seen <= time < sighting.kept_until  # The clock may have been put back.
+            if key not in holding and not is_kept:
                 del self._sightings[key]
                 if sighting.incident:
                     changes.append(ending(BlindPeriod(sighting.incident, sighting.fault), sighting.last_seen))

@@ -27,7 +27,9 @@ class StopCheck:
                 self._fault = _stop(since, time, "It was suspended, or the clock has jumped.")
             elif state.started > since:  # Otherwise it ran all along, and has just become coordinator.
                 self._fault = _stop(since, time, "It was not running, or a backup has been restored.")
-        state.health.woke_at = min(state.health.woke_at, time)  # The clock may have been put back.
+        elif since is not None and since - time > _SHORTEST:  # The clock has been put back.
+            state.health.woke_at = time
+            self._fault = None
         self._looked_at = time
         self._is_first_look = False
         if self._fault and not self._fault.has_lapsed(time):

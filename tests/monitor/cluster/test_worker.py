@@ -29,6 +29,7 @@ async def test_servers_that_are_down_are_an_error_without_the_password():
 def test_the_shipped_configuration_is_valid():
     command = [rig.SERVER, "-t", "-c", ROOT / "deploy/cluster/nats/nats.conf"]
     subprocess.run(command, env=PASSWORDS | {"NODE": "nats1"}, check=True)
+    assert "sync_interval: always" in command[-1].read_text()
 
 
 @pytest.fixture

@@ -191,6 +191,35 @@ async def test_yahoo_s_history_is_tried_again_and_a_failing_channel_is_told_to_a
             await asyncio.to_thread(check, url, dead)
 
 
+FAILS_ON_ONE_MARKET = """
+import monitor.cli
+from monitor.engine.group import MarketGroup
+
+add_ticks = MarketGroup.add_ticks
+
+def add_ticks_or_fail(group, batch, result):
+    if "BAD" in [group.symbols[row] for row in batch.rows]:
+        raise ZeroDivisionError
+    add_ticks(group, batch, result)
+
+MarketGroup.add_ticks = add_ticks_or_fail
+monitor.cli.main()
+"""
+
+
+def test_neither_a_market_that_is_set_aside_nor_a_refused_warning_holds_up_a_crash(tmp_path):
+    with Webhook(lambda body: 422 if body["severity"] == "warning" else 200) as hook:
+        daemon = Daemon(tmp_path, **channel(hook))
+        daemon.command[1:3] = ["-c", FAILS_ON_ONE_MARKET]
+        with daemon:
+            publish(daemon.mqtt_port, [tick("BAD")])
+            assert "BAD is no longer watched" in wait_for(lambda: hook.tried)[0].body["message"]
+            start, prices = now() - 20 * SECOND, [100] * 10 + [90] * 10
+            fall = [{"time": start + n * SECOND, "price": price} for n, price in enumerate(prices)]
+            publish(daemon.mqtt_port, [("ticks/A", fall)])
+            wait_for(lambda: "A" in hook.values("symbol"))
+
+
 def make_the_last_look_older(folder, by):
     """As if this were a backup from then."""
     with Database(str(folder / "shockwatch.db")) as database, database.writing() as store:

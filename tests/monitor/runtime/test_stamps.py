@@ -63,6 +63,10 @@ def criticals(hook, symbol):
     return [body for body in bodies if body["severity"] == "critical" and body["kind"] == "jump"]
 
 
+def clock_notices(hook, words):
+    return [post for post in list(hook.taken) if f"clock is {words}" in post.body["message"]]
+
+
 def test_one_tick_nine_minutes_ahead_hides_no_fall(daemon, hook):
     start = now() - 30 * SECOND
     send(daemon, line("STRAY", start, [100] * 10))
@@ -115,6 +119,20 @@ def test_the_unfinished_row_of_today_leaves_the_close_to_the_ticks(daemon, hook,
     wait_for(lambda: criticals(hook, "NOON"))
 
 
+def test_stamps_that_stay_hours_ahead_hide_no_crash_and_true_ones_are_not_late_after_them(daemon, hook):
+    send(daemon, line("FAST", now() - 20 * SECOND, [100] * 10))
+    send(daemon, line("FAST", now() + 9 * HOUR, [92] * 20, SECOND // 5))
+
+    def tick_and_listen():
+        send(daemon, line("FAST", now() + 9 * HOUR, [92]))
+        return criticals(hook, "FAST") and clock_notices(hook, "9 h behind the live ticks of FAST")
+
+    wait_for(tick_and_listen)
+    send(daemon, line("FAST", now() + 5 * SECOND, [92.1]))
+    wait_for(lambda: daemon.metric("price", symbol="FAST") == 92.1)
+    wait_for(lambda: "clock" not in daemon.get("/api/health")[1])
+
+
 def test_a_clock_two_days_ahead_hides_no_crash_and_history_wakes_nobody(daemon, hook):
     history = line("HISTORY", now() - 900 * DAY, [100] * 500 + [80] * 500, MINUTE)
     send(daemon, history)
@@ -123,14 +141,10 @@ def test_a_clock_two_days_ahead_hides_no_crash_and_history_wakes_nobody(daemon, 
 
     def tick_and_listen():
         send(daemon, line("SLOW", now() - 2 * DAY, [92]))
-        return criticals(hook, "SLOW") and clock_notices()
-
-    def clock_notices():
-        return [post.body["message"] for post in list(hook.taken) if post.body["id"].startswith("clock")]
+        return criticals(hook, "SLOW") and clock_notices(hook, "2 days ahead of the live ticks of SLOW")
 
     wait_for(tick_and_listen)
     assert daemon.metric("alert_active", symbol="SLOW", severity="critical")
-    assert "clock is 2 days ahead of the live ticks of SLOW" in clock_notices()[0]
     assert not pages(hook, "HISTORY")
 
 

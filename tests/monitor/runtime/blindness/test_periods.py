@@ -30,6 +30,13 @@ def test_a_fault_that_outlasts_a_restart_keeps_its_incident_and_its_start():
     assert end.row == replace(period.incident, until=3 * HOUR)
 
 
+def test_one_that_is_over_ends_though_the_clock_has_been_put_back():
+    periods = Periods()
+    (begun,) = periods.update([DOWN], 50 * HOUR)
+    (end,) = periods.update([], 2 * HOUR)
+    assert (end.row.id, periods.open) == (begun.row.id, [])
+
+
 def test_one_that_is_not_found_again_ends_at_the_restart():
     periods = Periods()
     periods.inherit(open_before_a_restart(), 2 * HOUR)

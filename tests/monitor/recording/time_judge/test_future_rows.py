@@ -2,7 +2,7 @@ import numpy as np
 
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, HOUR
-from monitor.recording.future_rows import FutureRows
+from monitor.recording.time_judge import FutureRows
 from monitor.settings import Settings
 from testkit.markets import MARKETS, at
 

@@ -9,12 +9,11 @@ from monitor.core.errors import UserError
 from monitor.core.formats import listed
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, FOREVER, HOUR, MINUTE, iso
-from monitor.recording.time_judge import WRONG_YEAR
+from monitor.recording.time_judge.rules import WIDEST_ZONE, WRONG_YEAR
 from monitor.settings import Settings
 from storage import StoredMarket
 
-_SLACK = MINUTE
-_WIDEST_ZONE = 15 * HOUR  # No time zone is further from UTC.
+_SLACK = MINUTE  # More than live ticks get, since a file's rows cannot wait for the clock.
 
 _Series = tuple[str, bool]
 """A symbol, and whether these are its daily closes."""
@@ -84,4 +83,4 @@ class FutureRows:
     def _may_be_simulated(self, symbol: str, newest: int) -> bool:
         stored = self._stored.get(symbol)
         has_real_past = stored and stored.last_tick is not None and stored.last_tick <= self._now + _SLACK
-        return newest > self._now + _WIDEST_ZONE and not has_real_past
+        return newest > self._now + WIDEST_ZONE and not has_real_past

@@ -3,7 +3,9 @@ import pytest
 
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
+from monitor.engine.result import BatchResult
 from monitor.recording import recorder
+from monitor.recording.clock_errors import ClockErrors
 from monitor.recording.recorder import Recorder
 from monitor.recording.time_judge import TimeJudge
 from monitor.settings import Settings
@@ -39,11 +41,6 @@ def test_a_few_ticks_hours_ahead_alone_are_lost(size, ahead):
     true = list(range(-10 * MINUTE, 0, 20 * SECOND))
     sent = ticks([*true[:10], *(ahead + n * MINUTE for n in range(3)), *true[10:]])
     assert through(sent, size) == (true, {"stray_time": 3})
-
-
-def test_a_publisher_whose_clock_stays_wrong_is_refused_and_blinds_nothing():
-    wrong = [4 * HOUR + n * SECOND for n in range(200)]
-    assert through(ticks([-2, -1, 0, *wrong, 205 * SECOND]), 1, 1)[1] == {"stray_time": 200}
 
 
 @pytest.mark.parametrize("size", [1, 7, 1000])
@@ -89,7 +86,8 @@ def test_a_symbol_past_the_limit_is_refused_whatever_its_stamps():
     for batch in judge.sift([sent], NOW, result, is_live=True):
         engine.add_ticks(batch, result)
     assert set(engine.markets) == set(result.ticks) == {"A", "S0"}
-    assert set(judge.held_stamps()) == {"S0"}
+    assert not judge.sift([], NOW + HOUR, result, is_live=True)
+    assert {refusal.symbol for refusal in result.refusals if refusal.reason == "stray_time"} == {"S0"}
 
 
 def test_held_ticks_outlive_a_restart(database_url, monkeypatch):
@@ -104,3 +102,78 @@ def test_held_ticks_outlive_a_restart(database_url, monkeypatch):
             starts = store.bars("A", "intraday", after=NOW + DAY)["start"]
     assert (starts - NOW - DAY).tolist() == list(range(0, 25 * MINUTE, 5 * MINUTE))
     assert not result.ticks, "they are taken only once"
+
+
+class Desk:
+    """A market that trades all day, and a clock that may be wrong. It is `NOW` at second 0."""
+
+    def __init__(self, every=1):
+        self.engine, self.result = run(markets={"A": {"type": "index"}})
+        self.judge = TimeJudge(self.engine)
+        self.errors = ClockErrors()
+        self.second, self.every = 0, every
+
+    def tick(self, prices, clock_off=0, stamps_off=0):
+        for price in prices:
+            self.second += self.every
+            time, result = NOW + self.second * SECOND, BatchResult()
+            sent = Ticks.of("A", np.array([time + stamps_off]), np.array([float(price)]))
+            for batch in self.judge.sift([sent], time + clock_off, result, is_live=True):
+                self.engine.add_ticks(batch, result)
+            stamps = {"A": self.engine.markets["A"].last_tick} | self.judge.held_stamps()
+            self.errors.note(stamps, time + clock_off)
+            self.result.include(result)
+        return self
+
+    def restart(self):
+        position, self.judge = self.judge.position(), TimeJudge(self.engine)
+        self.judge.resume(position)
+
+    @property
+    def has_crashed(self):
+        return "critical" in [event.severity for event in self.result.events]
+
+    @property
+    def error(self):
+        return self.errors.by_market.get("A")
+
+    @property
+    def is_on_time(self):
+        return self.engine.markets["A"].last_tick == NOW + self.second * SECOND
+
+
+CALM, CRASH = [100] * 30, [100] * 3 + [92] * 27
+
+
+@pytest.mark.parametrize("every", [1, 120])
+@pytest.mark.parametrize("off", [-2 * DAY, -2 * HOUR, -31 * MINUTE, 2 * DAY])
+@pytest.mark.parametrize("pause", [None, 0, 3 * DAY], ids=["new market", "while it ticks", "after a break"])
+def test_a_wrong_clock_hides_no_crash_and_leaves_no_tick_late_once_it_is_set(every, off, pause):
+    desk = Desk(every)
+    if pause is not None:
+        desk.tick(CALM).second += pause // SECOND
+    desk.tick(CRASH, clock_off=off)
+    assert (desk.has_crashed, desk.error) == (True, off)
+    assert desk.is_on_time or pause != 0, "stamps that carry on from their market's are left as they are"
+    desk.tick([92] * 5)
+    assert (desk.is_on_time, desk.error, desk.result.refusals) == (True, None, [])
+
+
+@pytest.mark.parametrize("every", [1, 120])
+@pytest.mark.parametrize("before", [[], CALM], ids=["from the start", "later"])
+def test_local_time_sent_as_utc_gets_its_true_time_until_the_publisher_is_mended(every, before):
+    desk = Desk(every).tick(before).tick(CRASH, stamps_off=9 * HOUR)
+    assert (desk.has_crashed, desk.is_on_time, desk.error) == (True, True, -9 * HOUR)
+    desk.restart()
+    assert desk.tick([92], stamps_off=9 * HOUR).is_on_time
+    for summer_time in (10 * HOUR, 9 * HOUR):
+        assert desk.tick([92] * 25, stamps_off=summer_time).is_on_time
+    desk.tick([92])
+    assert (desk.is_on_time, desk.error, desk.result.refusals) == (True, None, [])
+
+
+@pytest.mark.parametrize("before", [[], CALM], ids=["from the start", "later"])
+def test_a_few_ticks_hours_ahead_are_lost_even_at_the_pace_of_the_clock(before):
+    desk = Desk().tick(before).tick([80] * 10, stamps_off=4 * HOUR).tick(CALM)
+    assert (desk.has_crashed, desk.is_on_time, desk.error) == (False, True, None)
+    assert [(each.reason, each.count) for each in desk.result.refusals] == [("stray_time", 10)]

@@ -1,0 +1,13 @@
+"""The judge of stamps against the wall clock.
+
+The engine reads no clock: its cleaner only compares a stamp with its neighbours, as it does a price.
+
+- `rules.py` has the limits, and says what it is to keep the clock's pace.
+- `judge.py` holds the live ticks that leap ahead of the clock, until `leap.py` has a verdict on them.
+- `future_rows.py` checks an import, which can be refused as a whole.
+"""
+
+from monitor.recording.time_judge.future_rows import FutureRows
+from monitor.recording.time_judge.judge import TimeJudge
+
+__all__ = ["FutureRows", "TimeJudge"]
