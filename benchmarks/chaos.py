@@ -17,6 +17,7 @@ from testkit.servers import Postgres
 
 SETUPS = list(product(("embedded", "mosquitto"), ("SQLite", "PostgreSQL")))
 LONGEST_DELAY = 10  # seconds
+_COLUMNS = ("expected", "lost", "extra", "changed")
 
 
 def run(options, setup):
@@ -49,9 +50,12 @@ def main():
             SETUPS, pool.map(partial(run, options), SETUPS), strict=True
         ):
             print(f"\n{' with '.join(setup)}: {count} faults; {repeated} pages came again under their ids")
-            print(f"{'':12}" + "".join(f"{name:>10}" for name in found["bars"]._fields))
+            print(f"{'':12}" + "".join(f"{name:>10}" for name in _COLUMNS))
             for kind, comparison in found.items():
-                print(f"{kind:12}" + "".join(f"{number:10,}" for number in comparison), flush=True)
+                numbers = (getattr(comparison, name) for name in _COLUMNS)
+                print(f"{kind:12}" + "".join(f"{number:10,}" for number in numbers), flush=True)
+                if comparison.example:
+                    print(comparison.example)
                 sound &= comparison.sound
             print(f"live crashes were sent after {median(delays):.1f} s, and at most {max(delays):.1f} s")
             sound &= max(delays) <= LONGEST_DELAY

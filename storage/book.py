@@ -18,6 +18,8 @@ class BookMarket(NamedTuple):
     symbol: str
     calendar: str
     since: int
+    open_bar_end: int | None
+    """As of when the market was last saved."""
     last_end: int | None
     """The end of its newest intraday bar."""
     last_day: int | None
@@ -42,7 +44,9 @@ def _newest(column: sa.Column[int], horizon: Horizon) -> sa.ScalarSelect[int]:
 
 _IS_LATER = bars.c.horizon == sa.bindparam("horizon"), bars.c.end > sa.bindparam("after")
 _MARKETS = sa.select(
-    *markets.c["symbol", "calendar", "since"], _newest(bars.c.end, "intraday"), _newest(bars.c.day, "daily")
+    *markets.c["symbol", "calendar", "since", "open_bar_end"],
+    _newest(bars.c.end, "intraday"),
+    _newest(bars.c.day, "daily"),
 )
 _OWN_NEXT_END = sa.select(sa.func.min(bars.c.end)).where(bars.c.symbol == markets.c.symbol, *_IS_LATER)
 _NEXT_END = sa.select(sa.func.min(_OWN_NEXT_END.scalar_subquery())).select_from(markets)

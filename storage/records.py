@@ -202,6 +202,8 @@ class StoredMarket:
     intraday_through: int | None = None
     daily_through: int | None = None
     """The ends of the last bars whose events are recorded. Later ones have yet to reach the detectors."""
+    open_bar_end: int | None = None
+    """Of the oldest intraday bar that has ticks and is not stored yet."""
 
 
 class BookDay(NamedTuple):

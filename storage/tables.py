@@ -33,6 +33,7 @@ markets = Table(
     Column("price", Double),
     Column("intraday_through", BigInteger),
     Column("daily_through", BigInteger),
+    Column("open_bar_end", BigInteger),
 )
 
 journal = Table(

@@ -8,6 +8,7 @@ import threading
 import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,24 +18,17 @@ import sqlalchemy as sa
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, MINUTE, SECOND, now
 from monitor.recording.recorder import Recorder
-from monitor.settings import Detectors, Settings
+from monitor.settings import Settings
 from storage import BAR, BOOK, Database
 from storage.outbox import Outbox, notification_id
 from testkit.markets import MARKETS, PER_DAY, merged, messages, stored, walk, write_csv
 from testkit.relays import Relay
-from testkit.rigged import AFTER_PAGE, BEFORE_COMMIT, TALLY, RiggedDaemon, ticks_by_bar
+from testkit.rigged import AFTER_PAGE, BEFORE_COMMIT, SYMBOLS, TALLY, RiggedDaemon, ticks_by_bar
 from testkit.servers import SHOCKWATCH, Mosquitto, listening, publish, wait_for
 from testkit.webhooks import Webhook
 
-SETTINGS = MARKETS | {"markets": dict.fromkeys("ABC", MARKETS["markets"]["A"])}
+SETTINGS = MARKETS | {"markets": dict.fromkeys(SYMBOLS, MARKETS["markets"]["A"])}
 SETTINGS |= {"alerts": {"max_age": None}}
-# The live crashes come years after the other ticks, and the book's detectors follow only the newest markets.
-SETTINGS["detection"] = {
-    "detectors": {
-        horizon: [name for name in names if name not in ("turbulence", "residual")]
-        for horizon, names in Detectors()
-    }
-}
 _CALM_DAYS = 6
 _PAGE_FIELDS = ("symbol", "severity", "message", "price", "move")
 
@@ -46,11 +40,16 @@ class Comparison(NamedTuple):
     lost: int
     extra: int
     changed: int
+    example: str = ""
+    """The first record that differs."""
 
     @classmethod
     def of(cls, found, expected):
-        changed = sum(found[key] != expected[key] for key in found.keys() & expected.keys())
-        return cls(len(expected), len(expected.keys() - found), len(found.keys() - expected), changed)
+        lost, extra = expected.keys() - found, found.keys() - expected
+        changed = {key for key in found.keys() & expected.keys() if found[key] != expected[key]}
+        key = next((key for key in (*expected, *found) if found.get(key) != expected.get(key)), None)
+        example = "" if key is None else f"found    {found.get(key)}\nexpected {expected.get(key)}"
+        return cls(len(expected), len(lost), len(extra), len(changed), example)
 
     @property
     def sound(self):
@@ -58,11 +57,13 @@ class Comparison(NamedTuple):
 
 
 def crashing_markets(days, seed):
-    """After the calm days, one market a day jumps by 8%, and the volatility of all changes now and then."""
+    """They move together. After the calm days one a day jumps by 8%, and at times all grow wilder."""
     draw = random.Random(seed)
     steps = [(day, 1 / 3 if day % 20 == 0 else 3) for day in range(10, days, 10)]
     crashes = [(day + draw.uniform(0.1, 0.9), 0.08 * (-1) ** (day + 1)) for day in range(_CALM_DAYS, days)]
-    return merged(*(walk(symbol, days, seed + i, steps, crashes[i::3]) for i, symbol in enumerate("ABC")))
+    shared = walk("", days, seed + 3, steps).prices / 1000
+    markets = [walk(symbol, days, seed + i, steps, crashes[i::3]) for i, symbol in enumerate(SYMBOLS)]
+    return merged(*(replace(own, prices=own.prices * shared) for own in markets))
 
 
 class Chaos:

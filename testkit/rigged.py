@@ -28,6 +28,7 @@ from monitor.ingest.mqtt import MqttReceiver
 from monitor.recording.journal import Journal
 from monitor.runtime import daemon
 from storage import Database, MemoryDatabase, Store
+from storage.book import BookRecord
 from storage.outbox import Outbox
 from testkit.markets import record, two_markets
 from testkit.servers import ROOT, Daemon, wait_for
@@ -39,6 +40,8 @@ TALLY = sa.Table(
     sa.Column("bar", sa.BigInteger),
     sa.Column("ticks", sa.Integer),
 )
+SYMBOLS = ("A", "B", "C")
+"""The markets whose record is compared."""
 BEFORE_COMMIT, AFTER_PAGE = "die-before-commit", "die-after-page"
 """A file of this name in the daemon's folder sets the trap, which removes it."""
 
@@ -100,6 +103,7 @@ _work = _Work()
 def _rig(folder):
     take, writing, add = Engine.add_ticks, Database.writing, Outbox.add
     begin_journal, recover = Journal.__init__, Journal.recover
+    all_markets = BookRecord.markets
 
     def spring(trap):
         with suppress(FileNotFoundError):
@@ -143,6 +147,8 @@ def _rig(folder):
     daemon.keep_surveying = lambda _: asyncio.sleep(0)
     # An alert does not wait for other markets, so its context depends on which have been heard by then.
     Shock.context_for = Context.__call__ = lambda *_: ""
+    # The markets that crash live are years ahead, so beside them the other ticks would pass for old history.
+    BookRecord.markets = lambda record: [each for each in all_markets(record) if each.symbol in SYMBOLS]
     daemon.compile_kernels = lambda _: None
 
 

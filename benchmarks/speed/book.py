@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.core.deadline import Deadline
 from monitor.core.times import NEVER, SECOND, micros
-from monitor.engine.bars.detector_factory import DetectorFactory
+from monitor.engine.engine import Engine
 from monitor.engine.warm_up import compile_kernels
 from monitor.recording.assignment import EVERYTHING
 from monitor.recording.book import BookRunner
@@ -42,7 +42,7 @@ def measure(markets, folder):
     symbols = [f"M{i}" for i in range(markets)]
 
     def open_book():
-        return BookRunner(SETTINGS, DetectorFactory(SETTINGS.detection), Checkpoints(SETTINGS), EVERYTHING)
+        return BookRunner(Engine(SETTINGS), Checkpoints(SETTINGS), EVERYTHING)
 
     def step(book, first, count):
         with database.writing() as store:

@@ -98,6 +98,7 @@ class _PairRunner:
             last_bars = {each: store.last_bars(each.symbol, each.horizon, 1).tobytes() for each in streams}
             pairs.note_bars(each for each in streams if last_bars[each] != self._last_bars.get(each))
             self._recorder.book.note_change()
+            self._recorder.book.listening.note_up_to_date()
             result.events += pairs.advance(store, Deadline(_POLL))
         self._last_bars = last_bars
         return result

@@ -60,6 +60,7 @@ class Market:
             saved=saved,
             intraday_through=_or_none(self.detected_through("intraday")),
             daily_through=_or_none(self.detected_through("daily")),
+            open_bar_end=self.open_bar_end,
         )
 
     # Its ticks
@@ -137,6 +138,16 @@ class Market:
         daily_closes.correct_closes(self.group.ticks, self.row, corrections)
 
     # Its bars
+
+    @property
+    def open_bar_end(self) -> int | None:
+        """The end of the oldest intraday bar that has ticks and has not closed."""
+        builder = self._state["builder"]
+        count = builder["counts"][INTRADAY]
+        for bar in self.group.ticks.open_bars[self.row, INTRADAY, :count]:
+            if bar["due"] > builder["clock"]:  # One that the wall clock has closed is kept for a while.
+                return int(bar["end"])
+        return None
 
     def horizon(self, horizon: Horizon) -> HorizonRow:
         return HorizonRow(self.group.horizons[horizon], self.row, self.config)

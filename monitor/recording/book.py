@@ -1,69 +1,65 @@
-"""Running the book's detectors over the stored bars of all markets."""
+"""Running the book's detectors over the stored bars of all markets, once those bars are complete."""
 
-import logging
 import math
 import time
-import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from statistics import median_low
-
-import msgspec
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from monitor.core.deadline import Deadline
-from monitor.core.times import DAY, FOREVER, NEVER, micros
+from monitor.core.times import FOREVER, MINUTE, NEVER
 from monitor.core.times import now as wall_clock
-from monitor.engine.bars.detector_factory import DetectorFactory
 from monitor.engine.book.figures import BookFigures
-from monitor.engine.book.saved import SavedBook
-from monitor.engine.book.table import BookTable, bar_keys
+from monitor.engine.engine import Engine
 from monitor.recording.assignment import Assignment
+from monitor.recording.book_horizon import HorizonRunner
 from monitor.recording.checkpoints import Checkpoints
 from monitor.recording.pairs import IMPORT_PATIENCE
-from monitor.recording.stragglers import Stragglers
-from monitor.settings import MarketConfig, Settings
-from storage import BOOK, HORIZONS, Checkpoint, Event, Horizon, Store, Stream
-from storage.alerts import AlertHistory
-from storage.book import BookMarket, BookRecord, Relative
-
-log = logging.getLogger(__name__)
+from monitor.recording.stragglers import ListeningTime
+from monitor.settings import MarketConfig
+from storage import HORIZONS, Event, Horizon, Store, Stream
+from storage.book import BookMarket, BookRecord
 
 _PATIENCE, _CLUSTER_PATIENCE = 3.0, 30.0  # seconds. A cluster needs time to replace a worker or a node.
+_LIVE = 35 * MINUTE  # after its end, by when the wall clock has closed a bar even of a thin and delayed feed
 _JOINING = 5.0  # seconds after one partition's new markets, in which the others' are expected
 _REST = 50  # times as long as a look at the markets took, so that looking costs 2% of a core at most
 _SMALL = 100  # markets, up to which the book runs in the commit of a batch of ticks
-_CHUNK = 20_000  # bars in one step, of all markets together
-_FAR_AHEAD = 5 * DAY
-_SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
 
 
 class BookRunner:
-    """Like a pair, the book reads stored bars. So a replay, a restart and a cluster all run the same code."""
+    """Like a pair, the book reads stored bars. So a replay, a restart and a cluster all run the same code.
+
+    It first *looks* at how far each stored market has come, and then takes the bars that are complete.
+    """
 
     def __init__(
-        self, settings: Settings, factory: DetectorFactory, checkpoints: Checkpoints, assignment: Assignment
+        self, engine: Engine, checkpoints: Checkpoints, assignment: Assignment, *, is_import: bool = False
     ) -> None:
-        self._settings = settings
+        self._engine = engine
+        self._is_import = is_import
         self._is_assigned = assignment.has_pairs
         self._in_cluster = assignment.epoch is not None
         self._patience = _CLUSTER_PATIENCE if self._in_cluster else _PATIENCE
-        interval = micros(settings.bars.interval)
         self.horizons = {
-            horizon: HorizonRunner(horizon, interval, factory, checkpoints, self._patience)
+            horizon: HorizonRunner(
+                horizon, engine.timing.interval, engine.factory, checkpoints, self._patience
+            )
             for horizon in HORIZONS
         }
+        self.listening = ListeningTime()
         self.markets: dict[str, MarketConfig] = {}
         self._entries: dict[str, str] | None = None
         """The stored entries that `markets` were made from."""
-        # By the monotonic clock:
-        self._look_at = 0.0  # when to read the stored markets again
-        self._rested_at = 0.0  # before which a look would cost too much
-        self._held_until = 0.0  # before which only an import may take bars
+        self._look_at = 0.0
+        """When to look again, in the seconds of `listening`."""
+        self._rest = Deadline(0)
+        """Until then, another look would cost too much."""
+        self._hold = Deadline(0)
+        """Until then, only an import may take bars."""
 
     @property
     def is_behind(self) -> bool:
         """Whether there are bars that it could take now."""
-        return self.has_bars_left and time.monotonic() >= self._held_until
+        return self.has_bars_left and self._hold.has_passed
 
     @property
     def has_bars_left(self) -> bool:
@@ -77,7 +73,7 @@ class BookRunner:
     @property
     def is_due(self) -> bool:
         """Whether it is time to look for new bars."""
-        return self._is_assigned and time.monotonic() >= max(self._look_at, self._rested_at)
+        return self._is_assigned and self._wants_look and self._rest.has_passed and self._hold.has_passed
 
     def figures(self) -> dict[Horizon, BookFigures]:
         return {horizon: runner.figures for horizon, runner in self.horizons.items() if runner.figures}
@@ -87,284 +83,96 @@ class BookRunner:
         return {pair: key for runner in self.horizons.values() for pair, key in runner.pair_limits.items()}
 
     def displaced_pairs(self) -> set[Stream]:
-        return self.pair_limits().keys() - {
-            pair for runner in self.horizons.values() for pair in runner.chosen
-        }
+        chosen = {pair for runner in self.horizons.values() for pair in runner.chosen}
+        return self.pair_limits().keys() - chosen
 
     def note_change(self) -> None:
         """The stored markets or their bars may have changed."""
         self._look_at = 0.0
 
-    def hold(self, seconds: float = IMPORT_PATIENCE) -> None:
-        """Take no bars for at least so long, since more are coming.
-
-        By default they are an import's, whose events must not be taken for live ones.
-        """
-        self._held_until = max(self._held_until, time.monotonic() + seconds)
-        self.note_change()
+    def hold_for_import(self) -> None:
+        """Imported bars are coming. The book waits, so that their events are not taken for live ones."""
+        self._hold = Deadline(IMPORT_PATIENCE)
 
     def take_imported(self, store: Store, horizons: Iterable[Horizon], period: range) -> None:
         """An import has added bars at these horizons, in that period."""
         for horizon in horizons:
             self.horizons[horizon].take_imported(store, period)
-        self.hold()
+        self.hold_for_import()
+        self.note_change()
 
-    def reload(self, settings: Settings) -> None:
-        self._settings = settings
+    def reload(self) -> None:
+        """The engine has new settings."""
         self._entries = None
         self.note_change()
 
     def advance(self, store: Store, deadline: Deadline, *, waits: bool = True) -> list[Event]:
-        """Take the bars that are complete. Unless it `waits` for stragglers, that is all that are stored.
+        """Take the bars that are complete.
 
-        An import does not wait. Once it has taken them all, its hold ends and the book goes on live.
+        An import gives `waits=False`: it is not held, and does not wait for silent markets. Once it has taken
+        all bars, its hold ends and the book goes on live.
         """
         if not self._is_assigned:
             return []
-        if time.monotonic() >= self._look_at:
+        if self._wants_look and (self._hold.has_passed or not waits):
             self._look(store, waits)
-        if waits and time.monotonic() < self._held_until:
+        if waits and not self._hold.has_passed:
             return []
         events = [event for runner in self.horizons.values() for event in runner.advance(store, deadline)]
         if not waits and not self.has_bars_left:
-            self._held_until = 0.0
+            self._hold = Deadline(0)
         return events
+
+    @property
+    def _wants_look(self) -> bool:
+        return self.listening.seconds >= self._look_at
 
     def _look(self, store: Store, waits: bool) -> None:
         started = time.thread_time()
+        settings, now = self._engine.settings, self.listening.seconds
         stored = BookRecord(store).markets()
-        self._follow_markets(stored)
+        has_new_markets = self._follow_markets(stored)
+        if has_new_markets and self._in_cluster and waits:
+            self._hold = Deadline(_JOINING)
+            return
         # A formula would explain away whatever happens to its legs.
         stored = [market for market in stored if not self.markets[market.symbol].formula]
-        expected = [symbol for symbol in self._settings.named if symbol not in self._settings.formulas]
-        now = time.monotonic()
-        is_held = waits and now < self._held_until
-        self._look_at = self._held_until if is_held else math.inf
+        expected = [symbol for symbol in settings.named if symbol not in settings.formulas]
+        first_open_end = self._first_open_end(stored)
+        self._look_at = math.inf
         for runner in self.horizons.values():
             runner.follow(store, self.markets, stored, expected, now)
-            if not is_held:
-                self._look_at = min(self._look_at, runner.aim(now, waits))
-        self._rested_at = now + min(_REST * (time.thread_time() - started), self._patience)
+            self._look_at = min(self._look_at, runner.aim(now, first_open_end, waits))
+        self._rest = Deadline(min(_REST * (time.thread_time() - started), self._patience))
 
-    def _follow_markets(self, stored: Sequence[BookMarket]) -> None:
+    def _follow_markets(self, stored: Sequence[BookMarket]) -> bool:
+        """Keep `markets` up to date. Says whether any has joined since the last look."""
         entries = {market.symbol: market.calendar for market in stored}
         if entries == self._entries:
-            return
+            return False
+        has_new_markets = self._entries is not None and not entries.keys() <= self._entries.keys()
         known = self._entries or {}
-        if self._in_cluster and self._entries is not None and entries.keys() - known.keys():
-            self.hold(_JOINING)
         self.markets = {
             symbol: self.markets[symbol]
             if known.get(symbol) == entry
-            else self._settings.market(symbol, entry)
+            else self._engine.settings.market(symbol, entry)
             for symbol, entry in entries.items()
         }
         self._entries = entries
+        return has_new_markets
 
+    def _first_open_end(self, stored: Sequence[BookMarket]) -> int:
+        """The end of the oldest bar that a live market has open. It will come, however thin the feed."""
+        if self._is_import:  # With no daemon, nothing would close it.
+            return FOREVER
+        newest = max((market.last_end or NEVER for market in stored), default=NEVER)
+        ends = [self._open_end(market) for market in stored if market.last_end != newest]
+        oldest_live = wall_clock() - _LIVE
+        return min((end for end in ends if end is not None and end > oldest_live), default=FOREVER)
 
-class HorizonRunner:
-    """The book at one horizon. A bar's key is its end, or its date if it is daily."""
-
-    def __init__(
-        self,
-        horizon: Horizon,
-        interval: int,
-        factory: DetectorFactory,
-        checkpoints: Checkpoints,
-        patience: float,
-    ) -> None:
-        self.stream = Stream(BOOK, horizon)
-        self.figures: BookFigures | None = None
-        self.pair_limits: dict[Stream, int] = {}
-        """Each pair that was ever chosen, and the key up to which it is to run."""
-        self.chosen: list[Stream] = []
-        """Those that still are."""
-        self._horizon = horizon
-        self._interval = interval
-        self._factory = factory
-        self._checkpoints = checkpoints
-        self._patience = patience
-        self._stragglers = Stragglers(horizon, patience)
-        self._last_ends: dict[str, int | None] = {}
-        """Of each market's newest intraday bar."""
-        self._table: BookTable | None = None
-        self._starts = np.empty(0, np.int64)
-        """For each of the table's markets, the time after which its bars have the present interval."""
-        self._target = NEVER
-        """The key up to which the table is to be given bars."""
-        self._recorded = NEVER
-        """The key up to which the events are stored. Bars before it only rebuild the table's state."""
-        self._redone = range(0)
-        """The time whose recorded events an import has deleted, so that they are raised again."""
-        self._missed_after, self._rewind_at = FOREVER, math.inf
-        """The key after which history has come over the feed, and when to go back for it."""
-        self._stored_relatives: dict[str, list[Relative]] = {}
-
-    @property
-    def is_behind(self) -> bool:
-        return self._table is not None and self._table.through < self._target
-
-    def follow(
-        self,
-        store: Store,
-        markets: Mapping[str, MarketConfig],
-        stored: Sequence[BookMarket],
-        expected: Sequence[str],
-        now: float,
-    ) -> None:
-        """Take on the markets as they are now stored. Those `expected` are waited for in any case."""
-        keys = dict.fromkeys(expected, NEVER) | {market.symbol: self._last_key(market) for market in stored}
-        keys = _without_wrong_dates(keys)
-        missed_after = self._stragglers.note(keys, self._table.through if self._table else NEVER, now)
-        if missed_after is not None:
-            # History that is sent over the feed is learned from, once it has stopped coming.
-            self._missed_after = min(self._missed_after, missed_after)
-            self._rewind_at = now + self._patience
-        elif now >= self._rewind_at:
-            self._rewind(store, self._missed_after)
-        self._note_progress(stored, now)
-
-        members = {symbol: market for symbol, market in markets.items() if keys.get(symbol, NEVER) != NEVER}
-        if len(members) < 2:
-            self._table, self.figures = None, None
-        elif self._table is None or members != self._table.markets:
-            self._open(store, members)
-        since = {market.symbol: market.since for market in stored if self._horizon == "intraday"}
-        symbols = self._table.symbols if self._table else []
-        self._starts = np.array([since.get(symbol, NEVER) for symbol in symbols], np.int64)
-
-    def aim(self, now: float, waits: bool) -> float:
-        """Decide how far to go. Gives the time at which to decide again, should no bar come."""
-        stragglers = self._stragglers
-        complete = stragglers.complete_through(now) if waits else stragglers.newest
-        self._target = min(max(complete, self._recorded), stragglers.newest)
-        is_waiting = self._table is not None and self._target < stragglers.newest
-        return min(stragglers.next_change(now) if is_waiting else math.inf, self._rewind_at)
-
-    def advance(self, store: Store, deadline: Deadline) -> list[Event]:
-        """At least one step, and more until the deadline."""
-        table = self._table
-        if table is None or not self.is_behind:
-            return []
-        events = []
-        while self.is_behind:
-            is_repeat = table.through < self._recorded
-            found = self._step(store, table, min(self._target, self._recorded) if is_repeat else self._target)
-            events += [event for event in found if not is_repeat or event.detected_at in self._redone]
-            if deadline.has_passed:
-                break
-        if table.through > self._recorded:
-            self._recorded = table.through
-            store.put_pair_progress({self.stream: table.through})
-        if not self.is_behind:
-            self._redone = range(0)
-            self._publish(store, table)
-        return events
-
-    def take_imported(self, store: Store, period: range) -> None:
-        """What it made of earlier imports in that period is found anew, so their order does not matter."""
-        recorded = store.pair_progress(self.stream)
-        first_key = period.start - DAY if self._horizon == "daily" else period.start
-        if recorded is not None and first_key < recorded:
-            self._redone = AlertHistory(store).drop_imported_of_book(self._horizon, period)
-            self._rewind(store, first_key)
-        self._stragglers = Stragglers(self._horizon, self._patience)
-
-    def _note_progress(self, stored: Sequence[BookMarket], now: float) -> None:
-        """In a backlog, a market's next close can be long in coming while its intraday bars flow."""
-        last_ends = {market.symbol: market.last_end for market in stored}
-        moved_on = [symbol for symbol, end in last_ends.items() if end != self._last_ends.get(symbol)]
-        self._stragglers.note_progress(moved_on, now)
-        self._last_ends = last_ends
-
-    def _rewind(self, store: Store, key: int) -> None:
-        """Start again from before the bars after that key. Events that are recorded are not raised again."""
-        saved = self._load(store)
-        if saved and saved.through > key:
-            store.put_checkpoint(self.stream, Checkpoint("", b""))
-        self._table = None
-        self._missed_after, self._rewind_at = FOREVER, math.inf
-
-    def _last_key(self, market: BookMarket) -> int:
-        if self._horizon == "daily":
-            return NEVER if market.last_day is None else market.last_day * DAY
-        return NEVER if market.last_end is None else market.last_end
-
-    def _open(self, store: Store, markets: Mapping[str, MarketConfig]) -> None:
-        saved = self._table.save() if self._table else self._load(store)
-        self._table = BookTable(self._horizon, markets, self._interval, self._factory)
-        if saved:
-            self._table.restore(saved)
-        recorded = store.pair_progress(self.stream)
-        self._recorded = NEVER if recorded is None else recorded
-        if self._table.through >= self._recorded:
-            self._publish(store, self._table)
-
-    def _load(self, store: Store) -> SavedBook | None:
-        checkpoint = store.checkpoint(self.stream)
-        if checkpoint and checkpoint.fingerprint == self._checkpoints.fingerprint(BOOK):
-            try:
-                return msgspec.msgpack.decode(zlib.decompress(checkpoint.state), type=SavedBook)
-            except (zlib.error, ValueError) as error:
-                log.warning("the book's %s checkpoint is damaged, so it is rebuilt: %r", self._horizon, error)
-        return None
-
-    def _step(self, store: Store, table: BookTable, limit: int) -> list[Event]:
-        """Give the table its next bars, up to the key `limit`."""
-        record, is_daily = BookRecord(store), self._horizon == "daily"
-        # A daily bar ends within a day of its date, wherever in the world it closes.
-        before, after = (DAY, 2 * DAY) if is_daily else (0, 0)
-        span = max(1, _CHUNK // len(table.symbols)) * (DAY if is_daily else self._interval)
-        start = table.through
-        if limit - start > span:  # Skip what holds no bar at all.
-            next_end = record.next_end(self._horizon, max(start - before, NEVER))
-            start = limit if next_end is None else max(start, next_end - after - 1)
-        through = min(limit, start + span)
-
-        symbols, bars = record.bars(self._horizon, max(start - before, NEVER), through + after)
-        places = {symbol: column for column, symbol in enumerate(table.symbols)}
-        columns = np.array([places.get(symbol, -1) for symbol in symbols], np.int64)
-        keys = bar_keys(bars, self._horizon)
-        is_new = (columns >= 0) & (table.through < keys) & (keys <= through)
-        is_new &= bars["end"] > self._starts[columns]
-        events = table.add_bars(bars[is_new], columns[is_new], through)
-
-        if self._checkpoints.count_bars(self.stream, len(np.unique(keys[is_new]))):
-            state = zlib.compress(msgspec.msgpack.encode(table.save()), level=1)
-            self._checkpoints.put(store, self.stream, Checkpoint(self._checkpoints.fingerprint(BOOK), state))
-        return events
-
-    def _publish(self, store: Store, table: BookTable) -> None:
-        """Renew the figures, and store what other processes need of them."""
-        record = BookRecord(store)
-        self.figures = table.figures()
-        choices = {Stream(c.symbol, self._horizon, c.other): c.until for c in table.pair_choice.choices}
-        self.pair_limits = {
-            pair: table.through if until is None else until for pair, until in choices.items()
-        }
-        chosen = [pair for pair, until in choices.items() if until is None]
-        if chosen != self.chosen:
-            record.put_chosen_pairs(self._horizon, chosen)
-            self.chosen = chosen
-
-        changed = {
-            symbol: own
-            for symbol, own in table.closest_relatives().items()
-            if not _are_alike(own, self._stored_relatives.get(symbol, []))
-        }
-        record.put_relatives(self._horizon, changed)
-        self._stored_relatives |= changed
-
-
-def _without_wrong_dates(keys: dict[str, int]) -> dict[str, int]:
-    """A market far ahead of both the clock and the book would make all the others' bars pass for history."""
-    usual = median_low([key for key in keys.values() if key != NEVER] or [NEVER])
-    latest = max(wall_clock(), usual) + _FAR_AHEAD
-    return {symbol: key for symbol, key in keys.items() if key <= latest}
-
-
-def _are_alike(these: Sequence[Relative], those: Sequence[Relative]) -> bool:
-    return len(these) == len(those) and all(
-        one.symbol == other.symbol and math.isclose(one.scale, other.scale, rel_tol=_SCALE_TOLERANCE)
-        for one, other in zip(these, those, strict=True)
-    )
+    def _open_end(self, market: BookMarket) -> int | None:
+        if running := self._engine.markets.get(market.symbol):
+            return running.open_bar_end
+        # Another worker has it, and may have stored that bar since it last saved the market.
+        is_still_open = market.open_bar_end is not None and market.open_bar_end > (market.last_end or NEVER)
+        return market.open_bar_end if is_still_open else None

@@ -124,7 +124,7 @@ class AddBars(Command):
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         bars = np.frombuffer(self.bars, BAR)
-        recorder.book.hold()
+        recorder.book.hold_for_import()
         store.add_bars([(Stream(self.symbol, self.horizon), bars)], replace=True)
         return Report(first_bar=int(bars["start"][0]), last_bar=int(bars["end"][-1]), horizons={self.horizon})
 
@@ -211,7 +211,7 @@ class HoldForImport(Command):
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         recorder.pairs.leave_to_import()
-        recorder.book.hold()
+        recorder.book.hold_for_import()
         return Report()
 
 
@@ -244,7 +244,7 @@ class AdvanceBook(Command):
     """Run the book over imported bars, and the pairs that it chooses."""
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
-        recorder.book.hold()
+        recorder.book.hold_for_import()
         recorder.pairs.leave_to_import()
         of_book = recorder.advance_book(store, Deadline(_PAIR_SECONDS), waits=False)
         of_pairs, pairs_have_more = recorder.pairs.advance_for_import(store, Deadline(_PAIR_SECONDS))

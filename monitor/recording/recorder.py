@@ -62,7 +62,7 @@ class Recorder:
         self.roster = Roster(self.engine, assignment, self._journal, self._checkpoints)
         self.formulas = Formulas(self.engine, assignment)
         self.pairs = Pairs(self._with_own_pairs(settings), self.engine.factory, self._checkpoints)
-        self.book = BookRunner(settings, self.engine.factory, self._checkpoints, assignment)
+        self.book = BookRunner(self.engine, self._checkpoints, assignment, is_import=is_import)
         self.chooses_pairs = settings.pairs is None
         self._is_import = is_import
         self._sent_ids = sent_ids
@@ -152,7 +152,7 @@ class Recorder:
         self.settings = self.engine.settings = settings
         self.renew_policy()
         self.formulas.start_again()
-        self.book.reload(settings)
+        self.book.reload()
         self.chooses_pairs = settings.pairs is None
         self.pairs.reload(self._with_own_pairs(settings))
         with self.transaction() as (store, result):

@@ -1,6 +1,7 @@
 """How long the book waits for the markets that have not yet closed a bar."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterable, Mapping
 
@@ -9,6 +10,25 @@ from storage import Horizon
 
 _LONGEST_LAG: dict[Horizon, int] = {"intraday": 30 * MINUTE, "daily": 2 * DAY}
 _SHUT_AFTER: dict[Horizon, int] = {"intraday": HOUR, "daily": 5 * DAY}
+
+_LONGEST_STEP = 1.0  # seconds. A receiver gives a batch about this often, even an empty one.
+
+
+class ListeningTime:
+    """The seconds for which the daemon has been reading its source with no backlog.
+
+    Only these count as a market's silence. While the daemon is stalled or cut off, the ticks may be waiting.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._noted_at = time.monotonic()
+
+    def note_up_to_date(self) -> None:
+        """All that has been sent so far has come."""
+        now = time.monotonic()
+        self.seconds += min(now - self._noted_at, _LONGEST_STEP)
+        self._noted_at = now
 
 
 class Stragglers:
@@ -70,10 +90,9 @@ class Stragglers:
 
     def next_change(self, now: float) -> float:
         """When `complete_through` may next rise although no bar has come."""
-        starts = [*(time for time, _ in self._arrivals), *self._heard.values()]
-        return min(
-            (time + self._patience for time in starts if time + self._patience > now), default=math.inf
-        )
+        starts = [*(arrived for arrived, _ in self._arrivals), *self._heard.values()]
+        ends = [start + self._patience for start in starts]
+        return min((end for end in ends if end > now), default=math.inf)
 
     def _settled(self, symbol: str, key: int, now: float) -> int:
         """The key up to which no more bars are expected of a market whose newest is `key`."""

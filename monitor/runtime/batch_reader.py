@@ -33,6 +33,7 @@ class BatchReader:
         if complete_to is not None:
             busy = {symbol for ticks in batches for symbol in ticks.symbols}
             self._clock.close_quiet_bars(complete_to, result, busy)
+            self._recorder.book.listening.note_up_to_date()
         self._recorder.record(batches, result, batch.position, is_live=True)
         self._clock.note(result.touched, now())
         self._state.counters.messages_without_ticks.inc(decoded.tickless)

@@ -33,6 +33,7 @@ def test_the_record_is_that_of_one_engine_whatever_fails(tmp_path, postgres):
     record(f"sqlite:///{tmp_path}/expected.db", TICKS, **MARKETS)
     expected = stored(f"sqlite:///{tmp_path}/expected.db")
     assert {event.kind for event in expected["events"]} >= {"change", "jump", "comovement"}
+    assert {event.detector for event in expected["events"]} >= {"turbulence", "residual"}
     assert {event.symbol for event in expected["events"]} == {*SYMBOLS, "*"}
 
     with Cluster(tmp_path, postgres.create(), **MARKETS) as cluster:

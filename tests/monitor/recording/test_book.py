@@ -1,13 +1,13 @@
 """The markets together: what the book finds, and that every way of running it finds the same."""
 
-import time
 from itertools import pairwise
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from monitor.core.times import MINUTE
 from monitor.engine.book import pair_choice
+from monitor.engine.result import BatchResult
 from monitor.files import ReadOptions, read_prices
 from monitor.recording import book, checkpoints, commands
 from monitor.recording.assignment import Assignment
@@ -46,12 +46,6 @@ def imported(url, path, ticks, **settings):
     settings = Settings(**SETTINGS | settings, database={"url": url})
     with replay_files([read_prices(write_csv(path, ticks), ReadOptions())], settings, keep=True):
         pass
-
-
-@pytest.fixture(autouse=True)
-def _patience(monkeypatch):
-    """A busy machine must not pass for a silent market."""
-    monkeypatch.setattr(book, "_PATIENCE", 1000)
 
 
 @pytest.fixture
@@ -127,9 +121,7 @@ def test_the_order_of_imports_does_not_matter(url, expected, tmp_path):
     assert of_book(url) == expected
 
 
-def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, expected, monkeypatch):
-    clock = SimpleNamespace(monotonic=lambda: 0.0, thread_time=time.thread_time)
-    monkeypatch.setattr(book, "time", clock)
+def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, expected):
     is_imported = TICKS.times < bar_end(STORM - 10)
 
     def apply(command):
@@ -141,7 +133,7 @@ def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, exp
         recorder.resume()
         apply(commands.HoldForImport(BOOK))
         apply(commands.ImportTicks(BOOK, PackedTicks.of(TICKS[is_imported])))
-        clock.monotonic = lambda: 30.0
+        recorder.book.listening.seconds += 30
         assert recorder.catch_up().events == []
         while apply(commands.AdvanceBook(BOOK)).is_unfinished:
             pass
@@ -166,19 +158,47 @@ def test_a_coordinator_waits_for_a_partition_that_is_behind(url, expected):
     assert [event.id for event in of_book(url)] == [event.id for event in expected]
 
 
-def test_the_book_goes_on_without_a_market_that_has_gone_stale(url, monkeypatch):
-    monkeypatch.setattr(book, "_PATIENCE", 0.05)
+def test_the_book_goes_on_without_a_market_that_has_gone_stale(url):
     returns = eventful()
     returns[400:, 0] = np.nan
     with Database(url, durable=False) as database:
         recorder = Recorder(Settings(**SETTINGS), database)
         recorder.resume()
         recorder.record([as_ticks(returns)])
-        while not recorder.book.is_due:
-            time.sleep(0.01)
+        recorder.catch_up()
+        assert not [event for event in of_book(url) if event.detected_at > bar_end(400)]
+        recorder.book.listening.seconds += 3
         recorder.catch_up()
     (event,) = [event for event in of_book(url) if event.detected_at == bar_end(DISLOCATED)]
     assert "M00" not in event.message
+
+
+@pytest.mark.parametrize("in_cluster", [False, True])
+def test_the_book_waits_for_the_open_bar_of_a_thin_live_market(url, expected, monkeypatch, in_cluster):
+    """M01 has its dislocation in a bar that only the wall clock closes, long after the others' bars."""
+    end = bar_end(DISLOCATED)
+    monkeypatch.setattr(book, "wall_clock", lambda: end + 3 * MINUTE)
+    next_ticks = (end < TICKS.times) & (TICKS.times < bar_end(DISLOCATED + 1))
+    settings = Settings(**SETTINGS)
+    with Database(url, durable=False) as database:
+        of_markets = of_the_book = Recorder(settings, database)
+        if in_cluster:
+            of_markets = Recorder(settings, database, assignment=Assignment("0", has_pairs=False))
+            of_the_book = Recorder(settings, database, assignment=Assignment("all", None, lambda _: False))
+        of_markets.resume()
+        of_markets.record([TICKS[(TICKS.times < end) | (next_ticks & (TICKS.codes != 1))]])
+        for _ in range(2):
+            of_the_book.book.note_change()
+            of_the_book.catch_up()
+            of_the_book.book.listening.seconds += 60
+
+        result = BatchResult()
+        of_markets.engine.wait_until({"M01": end + MINUTE}, result)
+        of_markets.record([], result)
+        of_the_book.book.note_change()
+        of_the_book.catch_up()
+    assert of_book(url) == [event for event in expected if event.detected_at <= end]
+    assert of_book(url)[-1].detected_at == end
 
 
 @pytest.mark.parametrize("is_live", [True, False])

@@ -1,7 +1,10 @@
 """The book waits for a bar that is on its way, and not for a market that is shut."""
 
+from types import SimpleNamespace
+
 from monitor.core.times import DAY, MINUTE, NEVER
-from monitor.recording.stragglers import Stragglers
+from monitor.recording import stragglers as module
+from monitor.recording.stragglers import ListeningTime, Stragglers
 
 BAR = 5 * MINUTE
 
@@ -52,3 +55,11 @@ def test_a_close_is_waited_for_while_its_market_works_through_a_backlog():
 def test_history_that_comes_too_late_is_reported():
     stragglers = heard("intraday", (0, NEVER, 1000 * BAR, BAR))
     assert stragglers.note({"A": 1000 * BAR, "B": 500 * BAR}, 1000 * BAR, 10) == BAR
+
+
+def test_a_stall_of_the_daemon_is_not_counted_as_silence(monkeypatch):
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=iter([0, 0.5, 1, 600]).__next__))
+    listening = ListeningTime()
+    for _ in range(3):
+        listening.note_up_to_date()
+    assert listening.seconds == 2

@@ -1,0 +1,240 @@
+"""Giving the book the stored bars of one horizon, and storing what it learns from them."""
+
+import logging
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from statistics import median_low
+
+import msgspec
+import numpy as np
+
+from monitor.core.deadline import Deadline
+from monitor.core.times import DAY, FOREVER, NEVER
+from monitor.core.times import now as wall_clock
+from monitor.engine.bars.detector_factory import DetectorFactory
+from monitor.engine.book.figures import BookFigures
+from monitor.engine.book.saved import SavedBook
+from monitor.engine.book.table import BookTable, bar_keys
+from monitor.recording.checkpoints import Checkpoints
+from monitor.recording.stragglers import Stragglers
+from monitor.settings import MarketConfig
+from storage import BOOK, Checkpoint, Event, Horizon, Store, Stream
+from storage.alerts import AlertHistory
+from storage.book import BookMarket, BookRecord, Relative
+
+log = logging.getLogger(__name__)
+
+_CHUNK = 20_000  # bars in one step, of all markets together
+_FAR_AHEAD = 5 * DAY
+_SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
+
+
+class HorizonRunner:
+    """A bar's key is its end, or its date if it is daily. `now` is always a `ListeningTime`'s seconds."""
+
+    def __init__(
+        self,
+        horizon: Horizon,
+        interval: int,
+        factory: DetectorFactory,
+        checkpoints: Checkpoints,
+        patience: float,
+    ) -> None:
+        self.stream = Stream(BOOK, horizon)
+        self.figures: BookFigures | None = None
+        self.pair_limits: dict[Stream, int] = {}
+        """Each pair that was ever chosen, and the key up to which it is to run."""
+        self.chosen: list[Stream] = []
+        """Those that still are."""
+        self._horizon = horizon
+        self._interval = interval
+        self._factory = factory
+        self._checkpoints = checkpoints
+        self._patience = patience
+        self._stragglers = Stragglers(horizon, patience)
+        self._last_ends: dict[str, int | None] = {}
+        """Of each market's newest intraday bar."""
+        self._table: BookTable | None = None
+        self._starts = np.empty(0, np.int64)
+        """For each of the table's markets, the time after which its bars have the present interval."""
+        self._target = NEVER
+        """The key up to which the table is to be given bars."""
+        self._recorded = NEVER
+        """The key up to which the events are stored. Bars before it only rebuild the table's state."""
+        self._redone = range(0)
+        """The time whose recorded events an import has deleted, so that they are raised again."""
+        self._missed_after, self._rewind_at = FOREVER, math.inf
+        """The key after which history has come over the feed, and when to go back for it."""
+        self._stored_relatives: dict[str, list[Relative]] = {}
+
+    @property
+    def is_behind(self) -> bool:
+        return self._table is not None and self._table.through < self._target
+
+    def follow(
+        self,
+        store: Store,
+        markets: Mapping[str, MarketConfig],
+        stored: Sequence[BookMarket],
+        expected: Sequence[str],
+        now: float,
+    ) -> None:
+        """Take on the markets as they are now stored. Those `expected` are waited for in any case."""
+        keys = dict.fromkeys(expected, NEVER) | {market.symbol: self._last_key(market) for market in stored}
+        keys = _without_wrong_dates(keys)
+        missed_after = self._stragglers.note(keys, self._table.through if self._table else NEVER, now)
+        if missed_after is not None:
+            # History that is sent over the feed is learned from, once it has stopped coming.
+            self._missed_after = min(self._missed_after, missed_after)
+            self._rewind_at = now + self._patience
+        elif now >= self._rewind_at:
+            self._rewind(store, self._missed_after)
+        self._note_progress(stored, now)
+
+        members = {symbol: market for symbol, market in markets.items() if keys.get(symbol, NEVER) != NEVER}
+        if len(members) < 2:
+            self._table, self.figures = None, None
+        elif self._table is None or members != self._table.markets:
+            self._open(store, members)
+        since = {market.symbol: market.since for market in stored if self._horizon == "intraday"}
+        symbols = self._table.symbols if self._table else []
+        self._starts = np.array([since.get(symbol, NEVER) for symbol in symbols], np.int64)
+
+    def aim(self, now: float, first_open_end: int, waits: bool) -> float:
+        """Decide how far to go. Gives the time at which to decide again, should no bar come."""
+        stragglers = self._stragglers
+        complete = stragglers.complete_through(now) if waits else stragglers.newest
+        if self._horizon == "intraday":
+            complete = min(complete, first_open_end - 1)
+        self._target = min(max(complete, self._recorded), stragglers.newest)
+        is_waiting = self._table is not None and self._target < stragglers.newest
+        return min(stragglers.next_change(now) if is_waiting else math.inf, self._rewind_at)
+
+    def advance(self, store: Store, deadline: Deadline) -> list[Event]:
+        """At least one step, and more until the deadline."""
+        table = self._table
+        if table is None or not self.is_behind:
+            return []
+        events = []
+        while self.is_behind:
+            is_repeat = table.through < self._recorded
+            found = self._step(store, table, min(self._target, self._recorded) if is_repeat else self._target)
+            events += [event for event in found if not is_repeat or event.detected_at in self._redone]
+            if deadline.has_passed:
+                break
+        if table.through > self._recorded:
+            self._recorded = table.through
+            store.put_pair_progress({self.stream: table.through})
+        if not self.is_behind:
+            self._redone = range(0)
+            self._publish(store, table)
+        return events
+
+    def take_imported(self, store: Store, period: range) -> None:
+        """What it made of earlier imports in that period is found anew, so their order does not matter."""
+        recorded = store.pair_progress(self.stream)
+        first_key = period.start - DAY if self._horizon == "daily" else period.start
+        if recorded is not None and first_key < recorded:
+            self._redone = AlertHistory(store).drop_imported_of_book(self._horizon, period)
+            self._rewind(store, first_key)
+        self._stragglers = Stragglers(self._horizon, self._patience)
+
+    def _note_progress(self, stored: Sequence[BookMarket], now: float) -> None:
+        """In a backlog, a market's next close can be long in coming while its intraday bars flow."""
+        last_ends = {market.symbol: market.last_end for market in stored}
+        moved_on = [symbol for symbol, end in last_ends.items() if end != self._last_ends.get(symbol)]
+        self._stragglers.note_progress(moved_on, now)
+        self._last_ends = last_ends
+
+    def _rewind(self, store: Store, key: int) -> None:
+        """Start again from before the bars after that key. Events that are recorded are not raised again."""
+        saved = self._load(store)
+        if saved and saved.through > key:
+            store.put_checkpoint(self.stream, Checkpoint("", b""))
+        self._table = None
+        self._missed_after, self._rewind_at = FOREVER, math.inf
+
+    def _last_key(self, market: BookMarket) -> int:
+        if self._horizon == "daily":
+            return NEVER if market.last_day is None else market.last_day * DAY
+        return NEVER if market.last_end is None else market.last_end
+
+    def _open(self, store: Store, markets: Mapping[str, MarketConfig]) -> None:
+        saved = self._table.save() if self._table else self._load(store)
+        self._table = BookTable(self._horizon, markets, self._interval, self._factory)
+        if saved:
+            self._table.restore(saved)
+        recorded = store.pair_progress(self.stream)
+        self._recorded = NEVER if recorded is None else recorded
+        if self._table.through >= self._recorded:
+            self._publish(store, self._table)
+
+    def _load(self, store: Store) -> SavedBook | None:
+        checkpoint = store.checkpoint(self.stream)
+        if checkpoint and checkpoint.fingerprint == self._checkpoints.fingerprint(BOOK):
+            try:
+                return msgspec.msgpack.decode(zlib.decompress(checkpoint.state), type=SavedBook)
+            except (zlib.error, ValueError) as error:
+                log.warning("the book's %s checkpoint is damaged, so it is rebuilt: %r", self._horizon, error)
+        return None
+
+    def _step(self, store: Store, table: BookTable, limit: int) -> list[Event]:
+        """Give the table its next bars, up to the key `limit`."""
+        record, is_daily = BookRecord(store), self._horizon == "daily"
+        # A daily bar ends within a day of its date, wherever in the world it closes.
+        before, after = (DAY, 2 * DAY) if is_daily else (0, 0)
+        span = max(1, _CHUNK // len(table.symbols)) * (DAY if is_daily else self._interval)
+        start = table.through
+        if limit - start > span:  # Skip what holds no bar at all.
+            next_end = record.next_end(self._horizon, max(start - before, NEVER))
+            start = limit if next_end is None else max(start, next_end - after - 1)
+        through = min(limit, start + span)
+
+        symbols, bars = record.bars(self._horizon, max(start - before, NEVER), through + after)
+        places = {symbol: column for column, symbol in enumerate(table.symbols)}
+        columns = np.array([places.get(symbol, -1) for symbol in symbols], np.int64)
+        keys = bar_keys(bars, self._horizon)
+        is_new = (columns >= 0) & (table.through < keys) & (keys <= through)
+        is_new &= bars["end"] > self._starts[columns]
+        events = table.add_bars(bars[is_new], columns[is_new], through)
+
+        if self._checkpoints.count_bars(self.stream, len(np.unique(keys[is_new]))):
+            state = zlib.compress(msgspec.msgpack.encode(table.save()), level=1)
+            self._checkpoints.put(store, self.stream, Checkpoint(self._checkpoints.fingerprint(BOOK), state))
+        return events
+
+    def _publish(self, store: Store, table: BookTable) -> None:
+        """Renew the figures, and store what other processes need of them."""
+        record = BookRecord(store)
+        self.figures = table.figures()
+        choices = {Stream(c.symbol, self._horizon, c.other): c.until for c in table.pair_choice.choices}
+        self.pair_limits = {
+            pair: table.through if until is None else until for pair, until in choices.items()
+        }
+        chosen = [pair for pair, until in choices.items() if until is None]
+        if chosen != self.chosen:
+            record.put_chosen_pairs(self._horizon, chosen)
+            self.chosen = chosen
+
+        changed = {
+            symbol: own
+            for symbol, own in table.closest_relatives().items()
+            if not _are_alike(own, self._stored_relatives.get(symbol, []))
+        }
+        record.put_relatives(self._horizon, changed)
+        self._stored_relatives |= changed
+
+
+def _without_wrong_dates(keys: dict[str, int]) -> dict[str, int]:
+    """A market far ahead of both the clock and the book would make all the others' bars pass for history."""
+    usual = median_low([key for key in keys.values() if key != NEVER] or [NEVER])
+    latest = max(wall_clock(), usual) + _FAR_AHEAD
+    return {symbol: key for symbol, key in keys.items() if key <= latest}
+
+
+def _are_alike(these: Sequence[Relative], those: Sequence[Relative]) -> bool:
+    return len(these) == len(those) and all(
+        one.symbol == other.symbol and math.isclose(one.scale, other.scale, rel_tol=_SCALE_TOLERANCE)
+        for one, other in zip(these, those, strict=True)
+    )
