@@ -25,7 +25,6 @@ log = logging.getLogger(__name__)
 
 _SAVES = 16  # markets' states in a commit
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
-_FIRST_SLICE = 1.0  # the same at a start, which is enough for a small book to catch up
 _IDLE_POLL, _BUSY_POLL = 1.0, 0.02  # seconds between looks for commands
 _BUSY_FOR = 2.0  # seconds after a command, since an import sends many
 
@@ -44,7 +43,7 @@ class Writer:
         """Claim an assignment, and bring back its stored state."""
         make = partial(Recorder, quarantine=state.quarantine, sent_ids=state.sent_ids)
         recorder = await off_loop(make, state.settings, database, hooks, assignment, _SAVES)
-        await off_loop(recorder.resume, _FIRST_SLICE)
+        await off_loop(recorder.resume, _SLICE)
         # Before the incidents, which a scrape may then see.
         state.mutes, state.closed = await off_loop(mutes_and_closed, database)
         event_counts = await off_loop(recorder.event_counts)
