@@ -18,8 +18,6 @@ class BookMarket(NamedTuple):
     symbol: str
     calendar: str
     since: int
-    open_bar_end: int | None
-    """As of when the market was last saved."""
     last_end: int | None
     """The end of its newest intraday bar."""
     last_day: int | None
@@ -44,9 +42,15 @@ def _newest(column: sa.Column[int], horizon: Horizon) -> sa.ScalarSelect[int]:
 
 _IS_LATER = bars.c.horizon == sa.bindparam("horizon"), bars.c.end > sa.bindparam("after")
 _MARKETS = sa.select(
-    *markets.c["symbol", "calendar", "since", "open_bar_end"],
+    *markets.c["symbol", "calendar", "since"],
     _newest(bars.c.end, "intraday"),
     _newest(bars.c.day, "daily"),
+)
+_OPEN_END = markets.c.open_bar_end
+_FIRST_OPEN_END = sa.select(sa.func.min(_OPEN_END)).where(
+    sa.bindparam("after") < _OPEN_END,
+    # A market is saved less often than its bars, so that bar may have been stored since.
+    sa.func.coalesce(_newest(bars.c.end, "intraday"), sa.bindparam("after")) < _OPEN_END,
 )
 _OWN_NEXT_END = sa.select(sa.func.min(bars.c.end)).where(bars.c.symbol == markets.c.symbol, *_IS_LATER)
 _NEXT_END = sa.select(sa.func.min(_OWN_NEXT_END.scalar_subquery())).select_from(markets)
@@ -67,6 +71,10 @@ class BookRecord:
 
     def markets(self) -> list[BookMarket]:
         return list(map(BookMarket._make, self._execute(_MARKETS).all()))
+
+    def first_open_end(self, after: int) -> int | None:
+        """Of the intraday bars that markets have open, and that end after that time."""
+        return self._execute(_FIRST_OPEN_END, {"after": after}).scalar()
 
     def next_end(self, horizon: Horizon, after: int) -> int | None:
         """The first end of a bar of any market after that time."""

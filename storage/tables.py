@@ -34,6 +34,8 @@ markets = Table(
     Column("intraday_through", BigInteger),
     Column("daily_through", BigInteger),
     Column("open_bar_end", BigInteger),
+    # Without it, SQLite reads past every market's state to count the markets.
+    Index("markets_by_first_tick", "first_tick", "symbol"),
 )
 
 journal = Table(

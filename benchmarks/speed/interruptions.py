@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.load import connected, publication
+from benchmarks.speed.load import burst, connected
 from benchmarks.speed.paced import Load, probe, publish
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, MINUTE, now
@@ -73,8 +73,7 @@ def start_after_kill(daemon, port, hook):
     """Seconds from the start until a stored market's crash, which came meanwhile, is sent."""
     daemon.stop(signal.SIGKILL)
     with connected(port) as connection:
-        tick = {"time": time.time_ns() // 10**6, "price": 3600}
-        connection.sendall(b"".join(publication("M9999", tick, number) for number in range(8)))
+        connection.sendall(burst("M9999", 3600))
     started = time.monotonic()
     daemon.start(wait=False)
     wait_for(lambda: "M9999" in hook.values("symbol"))

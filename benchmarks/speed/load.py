@@ -3,6 +3,7 @@
 import socket
 import struct
 import threading
+import time
 from contextlib import contextmanager
 
 import msgspec
@@ -29,6 +30,13 @@ def publication(symbol, payload, number=0, level="ticks"):
     return packet(0x32, struct.pack("!H", len(topic)) + topic + identifier + msgspec.json.encode(payload))
 
 
+def burst(symbol, price):
+    """Eight ticks that end now, enough to bear a price out. Ticks with one stamp would count as one."""
+    now = time.time_ns() // 10**6
+    ticks = [{"time": stamp, "price": price} for stamp in range(now - 7, now + 1)]
+    return b"".join(publication(symbol, tick, number) for number, tick in enumerate(ticks))
+
+
 def walks(count, per_message, first=0):
     """Each message's symbol and (time, price) ticks: nine markets in turn, ten a second from `first` on."""
     each = count // len(SYMBOLS) * per_message
@@ -43,7 +51,7 @@ def publications(count, per_message, first=0):
     """Those as QoS 1 packets."""
     packets = []
     for symbol, ticks in walks(count, per_message, first):
-        rows = [{"time": time, "price": price} for time, price in ticks]
+        rows = [{"time": stamp, "price": price} for stamp, price in ticks]
         packets.append(publication(symbol, rows if per_message > 1 else rows[0], len(packets)))
     return packets
 

@@ -21,7 +21,7 @@ import numpy as np
 import paho.mqtt.client as paho
 import psutil
 
-from benchmarks.speed.load import connected, publication
+from benchmarks.speed.load import burst, connected, publication
 from testkit.crashes import BROKERS
 from testkit.servers import Daemon, Mosquitto, Process, program, wait_for
 from testkit.webhooks import Webhook
@@ -102,20 +102,15 @@ def publish(port, load, share, seconds):
 
 def probe(port, name, count, seconds):
     """Crash one new market after another. Gives when the ticks that settle each crash were sent."""
-
-    def ticks(symbol, price):
-        tick = {"time": time.time_ns() // 10**6, "price": price}
-        return b"".join(publication(symbol, tick, n) for n in range(8))
-
     sent, symbols = {}, [f"{name}{n}" for n in range(count)]
     with connected(port) as connection:
-        connection.sendall(b"".join(ticks(symbol, 100) for symbol in symbols))
+        connection.sendall(b"".join(burst(symbol, 100) for symbol in symbols))
         time.sleep(1)
         pauses = np.random.default_rng(0).dirichlet(np.ones(count)) * (seconds - 1)
         for symbol, pause in zip(symbols, pauses, strict=True):
             time.sleep(pause)
             sent[symbol] = time.monotonic()
-            connection.sendall(ticks(symbol, 92))
+            connection.sendall(burst(symbol, 92))
     return sent
 
 

@@ -9,7 +9,7 @@ from monitor.core.times import FOREVER, MINUTE, NEVER
 from monitor.core.times import now as wall_clock
 from monitor.engine.book.figures import BookFigures
 from monitor.engine.engine import Engine
-from monitor.recording.assignment import Assignment
+from monitor.recording.assignment import EVERYTHING, Assignment
 from monitor.recording.book_horizon import HorizonRunner
 from monitor.recording.checkpoints import Checkpoints
 from monitor.recording.pairs import IMPORT_PATIENCE
@@ -36,6 +36,7 @@ class BookRunner:
     ) -> None:
         self._engine = engine
         self._is_import = is_import
+        self._has_all_markets = assignment is EVERYTHING
         self._is_assigned = assignment.has_pairs
         self._in_cluster = assignment.epoch is not None
         self._patience = _CLUSTER_PATIENCE if self._in_cluster else _PATIENCE
@@ -138,7 +139,7 @@ class BookRunner:
         # A formula would explain away whatever happens to its legs.
         stored = [market for market in stored if not self.markets[market.symbol].formula]
         expected = [symbol for symbol in settings.named if symbol not in settings.formulas]
-        first_open_end = self._first_open_end(stored)
+        first_open_end = self._first_open_end(store, stored)
         self._look_at = math.inf
         for runner in self.horizons.values():
             runner.follow(store, self.markets, stored, expected, now)
@@ -161,18 +162,16 @@ class BookRunner:
         self._entries = entries
         return has_new_markets
 
-    def _first_open_end(self, stored: Sequence[BookMarket]) -> int:
+    def _first_open_end(self, store: Store, stored: Sequence[BookMarket]) -> int:
         """The end of the oldest bar that a live market has open. It will come, however thin the feed."""
         if self._is_import:  # With no daemon, nothing would close it.
             return FOREVER
-        newest = max((market.last_end or NEVER for market in stored), default=NEVER)
-        ends = [self._open_end(market) for market in stored if market.last_end != newest]
         oldest_live = wall_clock() - _LIVE
+        if not self._has_all_markets:
+            return BookRecord(store).first_open_end(after=oldest_live) or FOREVER
+        # The engine is more up to date than the database.
+        running = self._engine.markets
+        newest = max((market.last_end or NEVER for market in stored), default=NEVER)
+        behind = [market.symbol for market in stored if market.last_end != newest]
+        ends = [running[symbol].open_bar_end for symbol in behind if symbol in running]
         return min((end for end in ends if end is not None and end > oldest_live), default=FOREVER)
-
-    def _open_end(self, market: BookMarket) -> int | None:
-        if running := self._engine.markets.get(market.symbol):
-            return running.open_bar_end
-        # Another worker has it, and may have stored that bar since it last saved the market.
-        is_still_open = market.open_bar_end is not None and market.open_bar_end > (market.last_end or NEVER)
-        return market.open_bar_end if is_still_open else None

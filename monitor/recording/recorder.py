@@ -28,9 +28,6 @@ from storage import BOOK, Database, Event, EventLabels, Incident, Store, leg_pri
 CommitHook = Callable[[Store, BatchResult], None]
 """Something more to write in each transaction."""
 
-_SMALL_BOOK = 50  # markets
-_SMALL_BOOK_SECONDS = 8.0  # It usually needs well under one.
-
 
 class Recorder:
     """Once a commit has failed, the engine is ahead of the database: drop the recorder, and make a new one.
@@ -86,7 +83,7 @@ class Recorder:
             self.roster.resume(store, result)
             store.add_bars(result.bars)
             self._time_judge.resume(self._positions)
-            self._catch_up(store, result, _first_deadline(store, seconds))
+            self._catch_up(store, result, Deadline(seconds))
             self.adopt_imported(store, result)
         return result
 
@@ -160,7 +157,7 @@ class Recorder:
         self.pairs.reload(self._with_own_pairs(settings))
         with self.transaction() as (store, result):
             self.roster.reload(store)
-            self._catch_up(store, result, _first_deadline(store, seconds))
+            self._catch_up(store, result, Deadline(seconds))
         return result
 
     def adopt_imported(self, store: Store, result: BatchResult) -> None:
@@ -248,13 +245,3 @@ class Recorder:
                 if row.through == bars["end"][-1]:  # Otherwise it is still catching up.
                     self._checkpoints.save(store, row)
                     result.checkpointed[stream] = row.through
-
-
-def _first_deadline(store: Store, seconds: float) -> Deadline:
-    """For markets that have just been opened.
-
-    Until its detectors have caught up, a market's sudden moves overtake the events of its bars, which can
-    change how they are gathered into incidents. So a small book finishes before it takes more ticks.
-    """
-    is_small = len(store.saved_numbers()) <= _SMALL_BOOK
-    return Deadline(max(seconds, _SMALL_BOOK_SECONDS) if is_small else seconds)

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _SAVES = 16  # markets' states in a commit
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
+_SMALL_BOOK = 50  # markets
+_SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
 _IDLE_POLL, _BUSY_POLL = 1.0, 0.02  # seconds between looks for commands
 _BUSY_FOR = 2.0  # seconds after a command, since an import sends many
 
@@ -43,7 +45,7 @@ class Writer:
         """Claim an assignment, and bring back its stored state."""
         make = partial(Recorder, quarantine=state.quarantine, sent_ids=state.sent_ids)
         recorder = await off_loop(make, state.settings, database, hooks, assignment, _SAVES)
-        await off_loop(recorder.resume, _SLICE)
+        await off_loop(recorder.resume, await off_loop(_first_slice, database))
         # Before the incidents, which a scrape may then see.
         state.mutes, state.closed = await off_loop(mutes_and_closed, database)
         event_counts = await off_loop(recorder.event_counts)
@@ -75,7 +77,8 @@ class Writer:
         busy_until = 0.0
         while True:
             if state.settings is not recorder.settings:
-                await self.commit(partial(recorder.reload, state.settings, _SLICE))
+                seconds = await off_loop(_first_slice, recorder.database)
+                await self.commit(partial(recorder.reload, state.settings, seconds))
             elif numbers := await off_loop(command_queue.waiting_for, recorder):
                 await self.commit(partial(command_queue.apply_commands, recorder, numbers, _SLICE))
                 busy_until = time.monotonic() + _BUSY_FOR
@@ -98,3 +101,14 @@ class Writer:
         event_counts = await off_loop(self.recorder.event_counts, symbols)
         incidents = await off_loop(self.recorder.latest_incidents, symbols)
         publish_stored_events(self.state, self.recorder.assignment, symbols, event_counts, incidents)
+
+
+def _first_slice(database: Database) -> float:
+    """The seconds for which markets that have just been opened may catch up, before the next batch.
+
+    Until they have, their sudden moves overtake the events of their bars, which can change how both are
+    gathered into incidents. A small book is quick enough to finish first.
+    """
+    with database.reading() as store:
+        is_small = len(store.saved_numbers()) <= _SMALL_BOOK
+    return _SMALL_BOOK_SLICE if is_small else _SLICE

@@ -1,4 +1,4 @@
-"""Each market says whether it has a bar open, so that the book can wait for that bar."""
+"""Each market says which bar it has open, so that the book can wait for that bar."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -9,3 +9,4 @@ down_revision = "0017"
 
 def upgrade() -> None:
     op.add_column("markets", sa.Column("open_bar_end", sa.BigInteger))
+    op.create_index("markets_by_first_tick", "markets", ["first_tick", "symbol"])
