@@ -32,7 +32,7 @@ class Coordinator:
     async def run(self, database: Database) -> None:
         """Until the database fails, or another worker takes over."""
         writer = await Writer.resume(self.state, database, self.hooks, self.assignment)
-        # This puts the background tasks behind the coordinator's fence.
+        # The background tasks now write through the coordinator's fence, so they fail if it is replaced.
         self.state.database = writer.recorder.database
         try:
             book = BookReader(writer.recorder)
@@ -50,7 +50,7 @@ class Coordinator:
         await asyncio.Event().wait()  # A task that has nothing to do must not end the coordinator.
 
     async def _follow_partitions(self, writer: Writer, book: "BookReader") -> None:
-        """Act on what they commit, whichever workers have them."""
+        """Keep running the formulas, the pairs and the book on what the partitions commit."""
         pairs = _PairRunner(writer.recorder)
         formulas = FormulaRunner(writer.recorder)
         while True:
@@ -112,7 +112,7 @@ class BookReader:
         self._marks: dict[str, bytes] | None = None
         self.event_counts: dict[EventLabels, int] = {}
         self.incidents: list[Incident] = []
-        """These two are of the kind `systemic`, which any worker may raise."""
+        """`event_counts` and `incidents` cover the kind `systemic`, which any worker may raise."""
         self.last_ticks: dict[str, int] = {}
         """The last stamps of all markets, which say what is stale or resolved."""
 

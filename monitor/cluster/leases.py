@@ -27,7 +27,7 @@ class Leases:
     def __init__(self, holder: str) -> None:
         self._holder = holder.encode()
         self._revisions: dict[str, int] = {}
-        """Of our last write to each key. The bucket numbers all writes in one sequence."""
+        """The revision of our last write to each key. The bucket numbers all writes in one sequence."""
         self._bucket_created = 0
 
     async def attach(self, client: Client) -> None:

@@ -25,5 +25,8 @@ class NewsHook:
 
 
 def news_marks(store: Store) -> dict[str, bytes]:
-    """They differ from the last ones if the stored events have changed since."""
+    """One random mark for each assignment.
+
+    If any differs from the last time, the stored events have changed.
+    """
     return {name: mark for name, mark in store.positions().items() if name.startswith(_PREFIX)}

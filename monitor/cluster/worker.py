@@ -40,10 +40,12 @@ log = logging.getLogger(__name__)
 _ROUND = 1.0  # seconds between two renewals of the leases
 _RETRY = 0.25  # seconds
 _GRACE = 3.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
-_SETTLED = 15  # seconds after an outage, by when other workers have what this one has not taken back
+# Seconds after the database is back. By then other workers hold what this one has not taken back, so its
+# standbys for those can go.
+_SETTLED = 15
 _ELECTION = 30 * SECOND  # Ticks can wait unseen for as long as JetStream takes to replace a node.
-# For all but the batches. With more, a large takeover could use up the database's 15 connections, and the
-# batches of the worker's other partitions would have to wait for one.
+# Threads for all work except the batches. With more, a large takeover could use up the database's 15
+# connections, and the batches of the worker's other partitions would have to wait for one.
 _THREADS = 8
 
 

@@ -18,10 +18,11 @@ _LONGEST_PAUSE = 2 * MINUTE
 
 
 def formula_ticks(symbol: str, settings: Settings, legs: Mapping[str, LegPrices], times: Ints) -> Ticks:
-    """At those of the `times` at which all legs are fresh. Each leg needs a price at or after the last time.
+    """The formula's ticks, at those of the `times` at which all its legs are fresh.
 
-    A leg's price is fresh if it has only just come, or if the next one follows soon. So a leg that goes dark
-    is stale from its last tick on, and the moves of the others meanwhile raise no alarm.
+    Each leg must have a price at or after the last of the times. A leg's price is fresh if it has only just
+    come, or if the next one follows soon. So a leg that goes dark is stale from its last tick on, and the
+    other legs' moves meanwhile raise no alarm.
     """
     longest_pause = min(_LONGEST_PAUSE, micros(settings.alerts.stale_after))
     for prices in legs.values():
@@ -39,7 +40,10 @@ def formula_ticks(symbol: str, settings: Settings, legs: Mapping[str, LegPrices]
 
 
 def formula_closes(symbol: str, settings: Settings, legs: Mapping[str, Bars]) -> Ticks:
-    """On the dates that all legs have, unless all had ticks then: the formula's own ticks make that close."""
+    """The formula's closes on the dates that all its legs have.
+
+    A date on which every leg had ticks is left out, since the formula's own ticks make that close.
+    """
     days = functools.reduce(np.intersect1d, (bars["day"] for bars in legs.values()))
     shared = {leg: bars[np.searchsorted(bars["day"], days)] for leg, bars in legs.items()}
     lacks_ticks = np.any([np.isnan(bars["high"]) for bars in shared.values()], axis=0)
@@ -52,9 +56,9 @@ def formula_closes(symbol: str, settings: Settings, legs: Mapping[str, Bars]) ->
 
 
 def _editions(symbol: str, settings: Settings, times: Ints, contracts: Ints) -> NDArray[np.object_]:
-    """A name that changes with the formula, a leg's futures contract, or a leg's split.
+    """A made-up contract name for each time. It changes with the formula, a leg's contract, or a leg's split.
 
-    The engine takes it for a contract's, and so measures no return across such a change.
+    The engine measures no return across a change of contract, so none of these looks like a move.
     """
     formula = settings.formulas[symbol]
     numbers = contracts.copy()

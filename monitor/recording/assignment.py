@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
-    """Outside a cluster, all of it. In a cluster, either some of the markets or the book and its pairs."""
+    """A single daemon does all the work. In a cluster, an assignment is one partition or the coordinator."""
 
     name: str = ""
     epoch: int | None = None
-    """From the lease on the assignment. The database takes commits only from the highest that it has seen."""
+    """The number of the lease, in a cluster.
+
+    The database refuses commits with a lower one than it has seen.
+    """
     has_market: Callable[[str], bool] = lambda _: True
     has_pairs: bool = True
+    """Whether it runs what spans several markets: the pairs and the book."""
 
     def covers(self, symbol: str, kind: str) -> bool:
         """Whether events and incidents of this symbol and kind are the assignment's."""

@@ -1,6 +1,7 @@
-"""Importing history that lies behind what a database has: from before its record, or from an outage.
+"""Importing prices that are older than a market's newest: from before its first bar, or from an outage.
 
-All the work is done here, by reading. The writer only stores its results, so a daemon is hardly held up.
+The importing process works out the bars and events here, and only reads the database. The writer then stores
+the results, so a running daemon is hardly held up.
 """
 
 import functools
@@ -29,7 +30,7 @@ from storage.leg_prices import LegPrices
 
 _CHUNK = 5000  # bars in a command, or in a call of the detectors
 _EVENTS_AT_ONCE = 1000
-_CORRECTABLE = 7 * DAY  # before the last stored close
+_CORRECTABLE = 7 * DAY  # A file may correct the daily closes up to this long before the last stored one.
 
 _Missing = dict[str, dict[Horizon, Bars]]
 
@@ -41,7 +42,7 @@ class _Record:
     bars: Bars
     imported: NDArray[np.bool_]
     forgotten: range
-    """The time that was watched, but of which retention has left only the events."""
+    """The period that was watched live, but whose bars retention has deleted. Its events are still stored."""
     corrections: list[Correction] = field(default_factory=list)
 
     def after(self, end: int) -> Bars:
@@ -64,7 +65,7 @@ class Backfill:
             self._stored = store.markets(client.symbols)
         self._engine = Engine(client.settings)
         self.watermarks = Watermarks([self._engine.open(*each) for each in self._stored.items()])
-        """Ticks behind these are the backfill's to deal with."""
+        """How far each stored market has come. Older ticks are handled here, and newer ones by the writer."""
         self.leg_times: list[int] = []
         """The first and last stamps of the older prices that it has stored for formulas."""
         self._corrections: dict[str, list[Correction]] = {}
@@ -83,7 +84,9 @@ class Backfill:
         return sum(len(bars) for own in missing.values() for bars in own.values())
 
     def _build_bars(self, chunks: Iterable[Ticks]) -> tuple[dict[Stream, Bars], list[Event]]:
-        """From the old ticks, as a new market would. Also gives the events of its rules.
+        """Run the old ticks through a scratch engine.
+
+        Gives their bars, and their limit and sudden-move events.
 
         The prices that formulas need are stored at once.
         """
@@ -93,7 +96,8 @@ class Backfill:
                 if symbol not in scratch.markets:
                     self._open_at(scratch, symbol, int(times[0]))
             scratch.add_ticks(ticks, result)
-        # The record goes on after these ticks, so their last bars are over too, unless it has them open.
+        # Newer prices are stored, so close the last bars too, except those that the real market still has
+        # open.
         scratch.wait_until({symbol: self.watermarks.clocks[symbol] for symbol in scratch.markets}, result)
         self._client.apply(self._leg_commands(result.leg_prices))
         parts = defaultdict(list)
@@ -154,7 +158,7 @@ class Backfill:
         return missing, [event for event in events if event.id not in known]
 
     def _write(self, missing: _Missing, events: list[Event]) -> None:
-        """Each market's last bars go last, so that an import that was cut short can be run again."""
+        """Each market's last bars are stored last, so that an import that was cut short can be run again."""
         client = self._client
         firsts = range(0, len(events), _EVENTS_AT_ONCE)
         client.apply(AddEvents(BOOK, events[first : first + _EVENTS_AT_ONCE]) for first in firsts)
@@ -181,7 +185,10 @@ class Backfill:
 
 
 def _detect(market: Market, horizon: Horizon, record: _Record) -> Iterator[Event]:
-    """Stored bars whose events the daemon has yet to report are left to it."""
+    """Run the detectors over the bars.
+
+    It stops before stored bars whose events the daemon has yet to report.
+    """
     ends = record.bars["end"]
     last = ends[record.imported].max(initial=market.detected_through(horizon))
     bars = record.bars[(ends > market.history_start(horizon)) & (ends <= last)]
@@ -190,6 +197,7 @@ def _detect(market: Market, horizon: Horizon, record: _Record) -> Iterator[Event
 
 
 def _complete(store: Store, stream: Stream, built: Bars | None) -> _Record:
+    """Merge the stored bars with those that were built from the files. Where they overlap, the stored win."""
     stored = store.bars(stream.symbol, stream.horizon)
     built = stored[:0] if built is None else built
     starts = np.append(stored["start"], FOREVER)
@@ -227,7 +235,11 @@ def _with_better_closes(store: Store, symbol: str, record: _Record, built: Mappi
 
 
 def _is_better(new: Record, new_intraday: Bars, old: Record, old_intraday: Bars) -> bool:
-    """For two bars of one day, each with the intraday bars up to its end. One without a high had no ticks."""
+    """Whether the files' bar of a day has a better close than the stored bar of that day.
+
+    Each comes with the intraday bars up to its end. A bar with no high came from a daily close, not from
+    ticks.
+    """
     if new["close"] == old["close"]:
         return False
     if np.isnan(old["high"]):

@@ -21,7 +21,8 @@ from storage import Checkpoint, Store, Stream
 
 log = logging.getLogger(__name__)
 
-_EVERY = 1000  # bars, plus up to as many again by symbol, so that a whole exchange is not due at once
+# Bars between two checkpoints. Each stream adds up to as many again, so that not all are due at once.
+_EVERY = 1000
 
 
 class Checkpoints:
@@ -67,6 +68,10 @@ class Checkpoints:
         return Checkpoint(self.fingerprint(subject.terms), _pack(subject))
 
     def fingerprint(self, terms: str) -> str:
+        """Identifies the code and settings behind a state.
+
+        A checkpoint with another fingerprint is outdated.
+        """
         return hashlib.sha256(f"{self._basis} {terms}".encode()).hexdigest()[:16]
 
 
@@ -86,7 +91,9 @@ def _unpack(state: bytes, subject: HorizonRow | Pair) -> None:
 
 @functools.cache
 def _code_digest() -> str:
-    """Of all that shapes the state. Nobody has to remember to raise a version number."""
+    """A hash of all the code that shapes the state, so that nobody has to remember to raise a version
+    number.
+    """
     folders = (Path(package.__path__[0]) for package in (detectors, monitor.engine))
     files = sorted(file for folder in folders for kind in ("*.py", "*.json") for file in folder.rglob(kind))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

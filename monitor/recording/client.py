@@ -24,7 +24,7 @@ from storage.commands import CommandTable
 
 _AT_ONCE = 200  # commands
 _MOST_TICKS, _MOST_CLOSES = 20_000, 1000  # in one command for a daemon
-_RESTART = 10  # seconds without an answer, after which the client looks whether the daemon has gone
+_RESTART = 10  # Seconds without an answer, after which the client checks whether the daemon has stopped.
 
 
 class Client:
@@ -33,17 +33,18 @@ class Client:
     def __init__(
         self, settings: Settings, database: Database, symbols: Collection[str], lock: ExitStack
     ) -> None:
-        """The database's lock goes in `lock`, if no other process has it."""
+        """If no daemon holds the database's lock, the client takes it, and `lock` releases it at the end."""
         self.database = database
         self.symbols = set(symbols)
         self.report = Report()
-        """Of all its commands so far."""
+        """The sum of the reports of all its commands so far."""
         self._lock = lock
         self._recorder: Recorder | None = None
         self._is_writer = self._try_lock()
         if self._is_writer:
             database.migrate()
-            with database.writing() as store:  # No daemon is to apply them after this client's changes.
+            # Drop waiting commands, or a later daemon would apply them on top of this client's changes.
+            with database.writing() as store:
                 CommandTable(store).drop_older(now())
         elif not database.is_current():
             raise InUseError(f"the database {database.name} is in use by an earlier release of Shockwatch")
@@ -129,13 +130,16 @@ class Client:
 
 @contextmanager
 def connect(settings: Settings, symbols: Collection[str], **opening: bool) -> Iterator[Client]:
-    """To the database of the settings, which is opened with these options."""
+    """Open a client on the database of the settings. `opening` is passed on to `Database`."""
     with Database(settings.database.url, migrate=False, **opening) as database, ExitStack() as lock:
         yield Client(settings, database, symbols, lock)
 
 
 def _with_stored(settings: Settings, database: Database, symbols: Collection[str]) -> Settings:
-    """A command may not be given the daemon's settings. That must drop no market, and restart no warm-up."""
+    """Fill in the settings from what is stored: the markets' entries, and the length of a bar.
+
+    A command is often run without the daemon's settings. That must not drop a market, or restart its warm-up.
+    """
     with database.reading() as store:
         stored = store.markets()
     markets = dict(settings.markets)

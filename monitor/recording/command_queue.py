@@ -16,7 +16,7 @@ from storage import BOOK, Database, StorageError, Store, UnavailableError
 from storage.commands import CommandTable
 
 _POLL = 0.02  # seconds
-_EXPIRY = HOUR  # The sender of a command that has waited so long was killed.
+_EXPIRY = HOUR  # A command that has waited this long is dropped, since its sender must have been killed.
 _decode = msgspec.msgpack.Decoder(AnyCommand).decode
 
 
@@ -45,7 +45,8 @@ def apply_commands(recorder: Recorder, numbers: Sequence[int], seconds: float) -
                 if deadline.has_passed:
                     break
     except Exception:
-        # The next recorder might fail on the same command, and no tick would ever be taken again.
+        # Drop the commands. Otherwise each new recorder might fail on the same one, and never take a tick
+        # again.
         with suppress(StorageError), recorder.database.writing() as store:
             CommandTable(store).drop(numbers)
         raise
@@ -68,7 +69,10 @@ def _apply(body: bytes, recorder: Recorder, store: Store, result: BatchResult) -
 def send(
     database: Database, commands: Sequence[Command], gives_up: Callable[[], bool]
 ) -> list[Report | None]:
-    """Wait for their reports. One has none if the daemon dropped it, or if the sender `gives_up` first."""
+    """Queue commands and wait for their reports.
+
+    A report is None if the daemon dropped the command, or if `gives_up` became true first.
+    """
     with database.writing() as store:
         table = CommandTable(store)
         table.drop_older(now() - _EXPIRY)

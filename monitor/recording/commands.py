@@ -44,13 +44,13 @@ class Report(msgspec.Struct):
 
     event_ids: set[str] = set()
     first_bar: int = FOREVER
-    """The start of the earliest that was added."""
+    """The start of the earliest bar that was added."""
     last_bar: int = NEVER
-    """The end of the latest."""
+    """The end of the latest bar that was added."""
     horizons: set[Horizon] = set()
-    """Those at which bars were added."""
+    """The horizons at which bars were added."""
     rejected: dict[str, int] = {}
-    """Ticks, by reason."""
+    """The number of ticks that were rejected, by reason."""
     off_hours: dict[str, float] = {}
     """For each market, the share of its ticks that fell outside its hours."""
     was_overtaken: bool = False
@@ -75,7 +75,10 @@ class Command(msgspec.Struct, tag=True):
     """In a cluster, the worker that has this market applies it. `BOOK` stands for the coordinator."""
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
-        """Raises `UserError` only before it has changed anything."""
+        """Make the change, in the writer's transaction.
+
+        It may raise `UserError` only before changing anything.
+        """
         raise NotImplementedError
 
 
@@ -84,7 +87,10 @@ class ImportTicks(Command):
 
     ticks: PackedTicks
     config: str | None = None
-    """Beside a daemon, the ticks are all of `symbol`. These are its settings, should the daemon have none."""
+    """Set only when a daemon applies the command, and all ticks are then of `symbol`.
+
+    It holds that market's settings as JSON, in case the daemon has none for it.
+    """
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         engine, ticks, imported = recorder.engine, self.ticks.unpack(), BatchResult()
@@ -107,7 +113,7 @@ class ImportTicks(Command):
 
 
 class AddEvents(Command):
-    """Those of a stretch of older history."""
+    """Store the events that were found in older history."""
 
     events: list[Event]
 
@@ -145,9 +151,9 @@ class Rebuild(Command):
     last_bars: AddBars
     """Stored with the rebuild. If an import stops before this, a rerun finds bars missing and rebuilds."""
     first_start: int
-    """Of all the bars that were added."""
+    """The start of the earliest bar that the import has added."""
     through: dict[Horizon, int]
-    """The end of the last bar that was added."""
+    """For each horizon, the end of the last bar that the import has added."""
     checkpoints: dict[Horizon, Checkpoint]
     corrections: list[Correction] = []
 
@@ -219,7 +225,7 @@ class AdvancePairs(Command):
     """Run pairs over imported bars, which may be the first that they have in common."""
 
     legs: list[str]
-    """Empty, to carry on with what is unfinished."""
+    """The markets that have new bars. An empty list carries on with unfinished work."""
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         recorder.pairs.note_bars(Stream(leg, horizon) for leg in self.legs for horizon in HORIZONS)
@@ -309,7 +315,10 @@ class Rename(Command):
 
 
 class Refresh(Command):
-    """The last command about a symbol: the writer reads anew what is stored of it."""
+    """The last command about a symbol.
+
+    The writer rereads its stored events and incidents, and publishes them.
+    """
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         if self.symbol == BOOK:

@@ -1,4 +1,4 @@
-"""As much of the database as it takes to carry on watching without it."""
+"""A copy in memory of the last commit, from which the standby starts when the database fails."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

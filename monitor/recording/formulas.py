@@ -20,9 +20,12 @@ from storage import Store, leg_prices
 _CHUNK = 20_000  # prices of one leg
 _KEPT = 7 * DAY  # A leg's prices stay so long, in case an import fills a gap in another leg.
 _IMPORTED = 30 * DAY  # Older prices came from files, and stay for the other legs' files.
+# Prices older than this came from files. They are kept, since the other legs' files may be imported later.
 
 
 class _Stretch(NamedTuple):
+    """A formula's ticks for one period, which ends at `through`."""
+
     ticks: Ticks
     through: int
     is_last: bool
@@ -30,7 +33,7 @@ class _Stretch(NamedTuple):
 
 
 class Formulas:
-    """Those of one assignment."""
+    """Works out the formulas that belong to one assignment."""
 
     def __init__(self, engine: Engine, assignment: Assignment) -> None:
         self._engine = engine
@@ -47,13 +50,17 @@ class Formulas:
         return self._due.keys()
 
     def start_again(self) -> None:
-        """For new settings, or for older prices of a leg. Each formula carries on from its own last tick."""
+        """Call after a reload, or after a leg has gained older prices.
+
+        Each formula resumes from its last tick.
+        """
         formulas = self._engine.settings.formulas
         self._legs = {
             symbol: formulas[symbol].legs for symbol in formulas if self._assignment.has_market(symbol)
         }
         self._due = dict.fromkeys(self._legs)
-        # How far the ticks and the closes have been worked out. A market cannot say: it may refuse some.
+        # How far each formula's ticks and closes have been worked out. Its market's own progress is not
+        # enough, since the market may have refused the latest ones.
         self._through: dict[str, int] = {}
         self._next_day: dict[str, int] = {}
 
@@ -64,7 +71,7 @@ class Formulas:
                 self._due[symbol] = None
 
     def next_ticks(self, store: Store) -> list[Ticks]:
-        """Some more for each formula that is due. The engine must have them before the next call."""
+        """The next ticks of each formula that is due. Give them to the engine before calling this again."""
         due, self._due = self._due, {}
         batches = (self._next(store, symbol) for symbol in due if self._may_run(symbol))
         return [ticks for ticks in batches if len(ticks)]
@@ -85,7 +92,7 @@ class Formulas:
         return symbol in self._engine.markets or not self._engine.refusal_for(symbol)
 
     def _next(self, store: Store, symbol: str) -> Ticks:
-        """Its ticks or its daily closes, whichever come first."""
+        """The formula's next ticks, or its next daily closes if those come first in time."""
         settings, market = self._engine.settings, self._engine.markets.get(symbol)
         stretch = _stretch(store, symbol, settings, self._reached(symbol))
         next_day = max(self._next_day.get(symbol, NEVER), market.watermark(daily=True) if market else NEVER)
@@ -146,7 +153,7 @@ def _stretch(store: Store, symbol: str, settings: Settings, after: int) -> _Stre
 
 
 def _closes(store: Store, symbol: str, settings: Settings, since: int) -> Ticks:
-    """Those dated from that midnight on."""
+    """The formula's daily closes, from the date `since` on."""
     legs = {}
     for leg in settings.formulas[symbol].legs:
         bars = store.bars(leg, "daily", after=since - DAY)

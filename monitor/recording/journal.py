@@ -18,18 +18,18 @@ from monitor.engine.result import BatchResult
 from monitor.recording.packed_ticks import PackedTicks
 from storage import Store, StoredMarket, journal
 
-_LONGEST_WAIT = 200  # commits, however many markets there are
+_LONGEST_WAIT = 200  # Every market is saved within about this many commits, however many markets there are.
 
 
 class _Content(msgspec.Struct, array_like=True):
-    """Of one entry. Another format needs another version, and a migration."""
+    """What one entry holds. A change of format needs a new version, and a migration."""
 
     version: Literal[1]
     batches: list[PackedTicks]
 
 
 class Journal:
-    """Commits are numbered. A stored market's `saved` says up to which of them it has the ticks."""
+    """Commits are numbered. A stored market's `saved` is the last commit whose ticks its state includes."""
 
     def __init__(self, engine: Engine, saves: int | None) -> None:
         """A commit saves at least `saves` markets, besides those that cannot wait. None saves all."""
@@ -41,12 +41,15 @@ class Journal:
         self._unsaved: dict[str, int] = {}
         """The first commit that each market's saved state lacks, oldest first."""
         self._entries: deque[journal.Entry] = deque()
-        """Those that it has written and not yet dropped."""
+        """The entries that are still in the database."""
         self._left: set[str] = set()
-        """Markets that had ticks in it at the start, and were not opened then."""
+        """Markets that had ticks in the journal at the start, but were not opened then."""
 
     def recover(self, store: Store, saved: Mapping[str, int], result: BatchResult) -> None:
-        """Bring the markets that were just opened up to date. `saved` is given for all stored markets."""
+        """Run the journal's ticks through the markets that were just opened.
+
+        `saved` gives the number of the last saved commit of every stored market, running or not.
+        """
         entries = journal.entries(store)
         running = self._engine.markets.keys()
         self._number = 1 + max([0, *saved.values(), *(entry.number for entry in entries)])
@@ -66,7 +69,9 @@ class Journal:
         self.save(store, running)
 
     def recover_late(self, store: Store, opened: Collection[StoredMarket]) -> None:
-        """The same for markets that are opened after the start, as a dropped one is."""
+        """Like `recover`, for markets that are opened after the start, such as a dropped one that ticks
+        again.
+        """
         if saved := {stored.symbol: stored.saved for stored in opened if stored.symbol in self._left}:
             result = BatchResult()
             for entry in journal.entries(store):
@@ -77,7 +82,7 @@ class Journal:
         self.save(store, [stored.symbol for stored in opened])
 
     def write(self, store: Store, batches: Sequence[Ticks], result: BatchResult) -> None:
-        """Make the effect of these ticks on the markets' states last."""
+        """Save the markets that are due. If other markets had ticks too, write the ticks to the journal."""
         self._number += 1
         for symbol in result.touched:
             self._unsaved.setdefault(symbol, self._number)
@@ -104,7 +109,7 @@ class Journal:
         return list(self._saved.values())
 
     def entries(self) -> list[journal.Entry]:
-        """Those with ticks that some of the saved markets lack."""
+        """The entries with ticks that some saved market still lacks."""
         return list(self._entries)
 
     def _due(self, batches: Sequence[Ticks], result: BatchResult) -> Collection[str]:

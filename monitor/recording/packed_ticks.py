@@ -16,7 +16,7 @@ class PackedTicks(msgspec.Struct, array_like=True):
     prices: bytes
     contracts: list[str]
     ranges: bytes
-    """These two are empty if no tick has one, as are those after `daily`."""
+    """This, `contracts` and the fields after `daily` are each empty if no tick has such a value."""
     daily: bool = False
     extremes: bytes = b""
     quotes: bytes = b""

@@ -12,7 +12,7 @@ from monitor.settings import Settings
 from storage import HORIZONS, Event, Store, StoredMarket, Stream
 
 _CHUNK = 4096  # bars
-IMPORT_PATIENCE = 60  # seconds without a word from an import, after which it has been killed
+IMPORT_PATIENCE = 60  # Seconds without a command from an import, after which it is taken to have been killed.
 
 
 class Pairs:
@@ -21,7 +21,7 @@ class Pairs:
         self._checkpoints = checkpoints
         self.running: dict[Stream, Pair] = {}
         self._due: dict[Stream, None] = {}
-        """Those that may have new bars."""
+        """The pairs that may have new bars, as an ordered set."""
         self._left_to_import = Deadline(0)
         self._chosen: dict[Stream, int] = {}
         """The pairs that the book has chosen besides those of the settings, and how far each is to run."""
@@ -37,7 +37,10 @@ class Pairs:
         self._left_to_import = Deadline(IMPORT_PATIENCE)
 
     def advance_for_import(self, store: Store, deadline: Deadline) -> tuple[list[Event], bool]:
-        """Also says whether there is more to do. If not, the pairs go on live."""
+        """Like `advance`, but also says whether there is more to do.
+
+        If there is not, the pairs go on live.
+        """
         self._left_to_import = Deadline(0)
         events = self.advance(store, deadline)
         if is_unfinished := self.is_behind:
@@ -54,7 +57,10 @@ class Pairs:
             pair.severity = settings.alerts.pair_breaks
 
     def choose(self, limits: Mapping[Stream, int], displaced: Collection[Stream]) -> None:
-        """Also run these pairs, each up to its key. Those that are `displaced` stop there for good."""
+        """Also run the pairs that the book has chosen, each up to its limit.
+
+        The `displaced` ones stop there.
+        """
         chosen = {
             stream: limit
             for stream, limit in limits.items()
@@ -103,7 +109,10 @@ class Pairs:
         return events
 
     def rebuild(self, store: Store, history: History, symbols: Collection[str]) -> list[Event]:
-        """Run new pairs of these markets over another history, as far as is recorded. It writes nothing."""
+        """For a backfill: run these markets' pairs afresh over `history`, as far as they had come.
+
+        Writes nothing.
+        """
         streams = [stream for stream in self._wanted if stream.symbol in symbols or stream.other in symbols]
         legs = self._stored_legs(store, streams)
         events = []
@@ -141,7 +150,10 @@ class Pairs:
         return pair
 
     def _open(self, stream: Stream, legs: dict[str, StoredMarket]) -> Pair | None:
-        """None until both markets are stored, and for ever if their hours have no bar in common."""
+        """Gives None while a leg is not stored.
+
+        An intraday pair whose hours never overlap is dropped for good.
+        """
         if stream.symbol not in legs or stream.other not in legs:
             return None
         stored = legs[stream.symbol], legs[stream.other]

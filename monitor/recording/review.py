@@ -17,7 +17,7 @@ _AT_ONCE = 500  # events
 
 
 def review(client: Client) -> BatchResult:
-    """If it is cut short, some events stay undecided, and the next import takes them up."""
+    """Decide the imported events. If this is cut short, the next import decides those that are left."""
     with client.database.reading() as store:
         start = review_start(store, client.report.first_bar)
     if start is None:
@@ -30,7 +30,7 @@ def review(client: Client) -> BatchResult:
 
 
 def _in_parts(decided: BatchResult) -> Iterator[StoreDecisions]:
-    """Each incident goes with its first event."""
+    """Split the decisions into small commands. Each incident is stored together with its first event."""
     events = sorted([*decided.events, *decided.amended], key=lambda event: event.detected_at)
     incidents = dict(decided.incidents)
     yield StoreDecisions(BOOK, [], [], decided.withdrawn)

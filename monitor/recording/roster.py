@@ -55,7 +55,9 @@ class Roster:
         self._to_check = [*self._engine.markets, *(were_dropped - self.dropped)]
 
     def work(self, store: Store, result: BatchResult, deadline: Deadline) -> None:
-        """Do some of what `is_behind`: at least one step, and more until the deadline."""
+        """Check markets against new settings, and catch up their detectors: one step, and more until the
+        deadline.
+        """
         while self.is_behind:
             if self._to_check:
                 self._check(store, self._to_check.pop(), result)
@@ -65,7 +67,10 @@ class Roster:
                 break
 
     def admit(self, store: Store, ticks: Ticks, result: BatchResult) -> Ticks:
-        """Bring back the ticks' markets that are stored but not running, and refuse another assignment's."""
+        """Reopen the ticks' stored markets that are not running.
+
+        Refuse ticks of formulas and of other partitions.
+        """
         markets, formulas = self._engine.markets, self._engine.settings.formulas
         if formulas and (computed := formulas.keys() & ticks.symbols):
             for symbol, times, _ in ticks.only(computed).by_symbol():

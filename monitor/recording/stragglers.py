@@ -32,11 +32,12 @@ class ListeningTime:
 
 
 class Stragglers:
-    """A market may lack a bar because it is shut or stale, or because the bar is still on its way.
+    """Decides up to which key the book's bars are complete.
 
-    Only waiting tells which. So a bar is taken once all markets have it, or when those that lack it have been
-    silent for `patience` seconds since it first came. A market whose bars have come later than that, such as
-    one on a delayed feed, is from then on waited for by as much of the book's own time.
+    A market may lack a bar because it is shut or stale, or because the bar is still on its way, and only
+    waiting tells which. So a bar is complete once all markets have it, or once those that lack it have been
+    silent for `patience` seconds since it first came. If a market's bar comes later than that, as on a
+    delayed feed, the book stays that far behind its newest key from then on.
     """
 
     def __init__(self, horizon: Horizon, patience: float) -> None:
@@ -47,17 +48,18 @@ class Stragglers:
         self._heard: dict[str, float] = {}
         """When each market last brought a bar."""
         self._lags: dict[str, int] = {}
-        """How far behind the newest key each market was, when its bar last came too late."""
+        """For each market whose bar has come too late: how far it was then behind the book's newest key."""
         self._arrivals: deque[tuple[float, int]] = deque()
-        """The book's newest keys that have not been waited for long enough, each with when it came."""
+        """The arrival time and the key of each newest bar that is less than `patience` old."""
         self._waited_for = NEVER
         """The newest key that has been waited for long enough."""
         self.newest = NEVER
 
     def note(self, last: Mapping[str, int], taken: int, now: float) -> int | None:
-        """Hear of each market's newest key, when the book has `taken` the bars up to that key.
+        """Record each market's newest key. `taken` is the key up to which the book has taken its bars.
 
-        If bars have come too late to be a feed's delay, they are history. Gives the key after which they lie.
+        Bars that come later than any feed's delay are old history. If there are any, gives the key after
+        which they lie.
         """
         newest = max(last.values(), default=NEVER)
         if newest != self.newest:

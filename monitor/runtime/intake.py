@@ -32,7 +32,7 @@ _FEEDS = "feeds"  # the name of their backlog
 
 class ResumingFallback(Fallback, Protocol):
     committed: Committed
-    """Where it would begin."""
+    """The last commit, from which it would start."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +45,10 @@ class Intake:
     feeds: Subscribe | None = None
     assignment: Assignment = EVERYTHING
     stall: int = 0
-    """How long the broker may hold ticks back without showing a backlog. The wall clock waits as long."""
+    """How long the broker may hold ticks back without showing a backlog.
+
+    Quiet bars stay open that much longer.
+    """
     standby: ResumingFallback | None = None
     thread: Executor = _BATCH_THREAD
 
@@ -107,7 +110,11 @@ class Intake:
             await receiver.acknowledge()
 
     def _complete_to(self, name: str) -> int | None:
-        """The broker's reader begins with all stored markets, so it waits for the feeds' backlog too."""
+        """The time before which all ticks have come, or None while there is a backlog.
+
+        The broker's reader closes the quiet bars of all stored markets, so it waits for the feeds' backlog
+        too.
+        """
         backlogs = self.state.health.backlogs
         return None if backlogs.get(name) or backlogs.get(_FEEDS) else now() - self.stall
 

@@ -16,7 +16,9 @@ from storage import Database, InUseError, UnavailableError
 
 log = logging.getLogger(__name__)
 
-_LOCK_PATIENCE = 5  # failures. The lock of a daemon that was just killed takes a moment to go.
+# Attempts at the lock before a start gives up. The lock of a daemon that was just killed takes a moment to
+# go.
+_LOCK_PATIENCE = 5
 _SETTLED = 10  # seconds of work, after which a failure counts as a new one
 _SLOW = 3  # seconds, after which the standby begins to watch beside a commit
 _OVERDUE = 10  # seconds, after which a commit that has not finished counts as a failure
@@ -62,6 +64,7 @@ async def keep_writing(
                     raise
             cause = str(error)  # The error itself would keep the failed engine in memory.
         except Exception as error:
+            # Revision 0 means that no engine has ever run, so the failure is at the start.
             if isinstance(error, UserError) or not state.revision:
                 raise
             # A daemon that died of this would only be started again, and would never tell anyone.
@@ -73,7 +76,8 @@ async def keep_writing(
             standby.end()
         else:
             standby.begin()
-        if state.revision != revision:  # An engine was running. Its parts refer to each other.
+        # An engine was running. Its parts refer to each other, so only the collector frees it.
+        if state.revision != revision:
             gc.collect()
         failures += 1
         if time.monotonic() - started > _SETTLED:
@@ -83,7 +87,7 @@ async def keep_writing(
 
 @contextmanager
 def committing(state: LiveState, standby: Fallback | None) -> Iterator[None]:
-    """Only a commit shows that the database works. One that hangs shows that it does not."""
+    """Wrap a commit: a slow one starts the standby, and a finished one marks the database as writable."""
     loop = asyncio.get_running_loop()
     timers = [loop.call_later(_OVERDUE, _fail, state, f"a commit has been waiting for over {_OVERDUE} s")]
     if standby:

@@ -39,7 +39,7 @@ class Standby:
         self._task: asyncio.Task[None] | None = None
 
     def begin(self) -> None:
-        """Unless it is watching already, or there is nobody to tell."""
+        """Start watching, unless it already is, or no channel is configured."""
         is_watching = self._task is not None and not self._task.done()
         if not is_watching and self._intake.state.settings.notifications:
             self._task = asyncio.create_task(self._watch(self.committed))
@@ -86,7 +86,8 @@ class _SpareQueue:
 
     def __call__(self, _: Store, result: BatchResult) -> None:
         state = self._state
-        since = now() - DAY  # Older incidents can wait for the database, except where the clock is in doubt.
+        # Incidents over a day old can wait for the database, unless the clock may be wrong about their age.
+        since = now() - DAY
         recent = [
             each for each in result.raised if each.raised_at > since or each.symbol in result.clock_errors
         ]
@@ -99,7 +100,7 @@ class _SpareQueue:
 
 
 def _take_over_owed_alerts(state: LiveState) -> None:
-    """Those that were committed, and have yet to be retried or to have their turn."""
+    """Copy to the spare outbox the alerts that are committed and due, but not yet delivered."""
     with state.spare.writing() as spare:
         for channel, owed in state.deliveries.take_owed().items():
             if options := state.settings.notifications.get(channel):

@@ -23,7 +23,7 @@ from storage import Database
 
 log = logging.getLogger(__name__)
 
-_SAVES = 16  # markets' states in a commit
+_SAVES = 16  # about how many markets' states one commit saves
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
 _SMALL_BOOK = 50  # markets
 _SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
@@ -46,12 +46,13 @@ class Writer:
         make = partial(Recorder, quarantine=state.quarantine, sent_ids=state.sent_ids)
         recorder = await off_loop(make, state.settings, database, hooks, assignment, _SAVES)
         await off_loop(recorder.resume, await off_loop(_first_slice, database))
-        # Before the incidents, which a scrape may then see.
+        # Read these before the incidents are published, or a scrape could see a muted incident as active.
         state.mutes, state.closed = await off_loop(mutes_and_closed, database)
         event_counts = await off_loop(recorder.event_counts)
         incidents = await off_loop(recorder.latest_incidents)
         publish_resumed(state, recorder, event_counts, incidents)
-        if "database" not in state.health.last_errors:  # Otherwise the same batch may well fail again.
+        # After a database failure, only a commit shows that it works: the same batch may well fail again.
+        if "database" not in state.health.last_errors:
             state.health.writable = True
         return cls(state, recorder)
 
@@ -72,7 +73,10 @@ class Writer:
             return result
 
     async def serve(self) -> None:
-        """Do all but the batches, for ever: new settings first, then commands, then catching up."""
+        """Do all of the writer's work except the batches.
+
+        New settings come first, then commands, then catching up.
+        """
         state, recorder = self.state, self.recorder
         busy_until = 0.0
         while True:

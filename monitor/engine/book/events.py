@@ -26,7 +26,10 @@ def turbulence(
     sizes: tuple[float, float],
     contributors: Sequence[Contributor],
 ) -> Event:
-    """`sizes` are those of the whitened returns: usually, and over the period."""
+    """The event for a turbulent period.
+
+    `sizes` are the whitened returns' usual size, and their size in the period.
+    """
     usual, lately = sizes
     ratio = lately / usual
     began = moment(period[0])
@@ -64,7 +67,10 @@ def dislocation(
     followed: Sequence[str],
     budget_days: float,
 ) -> Event:
-    """`bar` is a row of `returns.MOVE`, of whose return the `followed` markets imply that share."""
+    """The event for a market that has left its relatives.
+
+    `bar` is its row of `returns.MOVE`. The `followed` markets explain `implied_share` of that return.
+    """
     traits = market.traits
     move = Move.of(bar, traits.unit)
     implied = implied_share * float(bar["value"])

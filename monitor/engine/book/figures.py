@@ -44,10 +44,15 @@ class BookFigures:
     relatives: Ints
     recent: Floats
     usual: Floats
-    """These three have a row for each symbol: its relatives, and its correlations with them."""
+    """`relatives`, `recent` and `usual` have a row for each symbol: its relatives, and its correlations
+    with them.
+    """
 
     def correlations(self, symbol: str | None = None) -> list[Correlation]:
-        """Of one market with all its relatives, or of each with its closest. The most changed come first."""
+        """One market's correlations with all its relatives, or else each market's with its closest.
+
+        Most changed first.
+        """
         found = self._of_all() if symbol is None else self._of(symbol)
         return sorted(found, key=lambda each: (-each.change, -abs(each.usual)))
 
@@ -79,7 +84,10 @@ class BookFigures:
 
 
 def contributors(symbols: Sequence[str], strains: Floats) -> list[Contributor]:
-    """The markets with the largest shares of some bars' squared strains."""
+    """The markets that add most to the stress of some bars.
+
+    A strain is how far a return is from the usual.
+    """
     sums = np.square(strains).sum(axis=0)
     largest = np.argsort(-sums, kind="stable")[:_MOST_CONTRIBUTORS]
     total = math.fsum(sums)

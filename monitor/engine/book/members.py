@@ -30,7 +30,10 @@ class MemberGroup:
         self.detectors = factory.dislocation_detectors(horizon, bars_per_day, len(columns))
 
         self.closes = calendar.usual[-1][1] // MINUTE
-        """In minutes, on a date that is the same for all markets."""
+        """The minute of its usual close.
+
+        All markets count from the same midnight, so that closes can be compared.
+        """
         self.hours = np.zeros(MINUTES_A_DAY, np.int64)
         """1 for each minute of a UTC day in which it trades."""
         for start, end in calendar.usual:
@@ -44,7 +47,7 @@ def grouped(
     interval: int,
     factory: DetectorFactory,
 ) -> dict[str, MemberGroup]:
-    """By the settings that a group's state depends on."""
+    """Group the markets by their settings, apart from floors and pegs. The key is those settings as JSON."""
     columns = defaultdict(list)
     for column, symbol in enumerate(symbols):
         columns[markets[symbol].model_dump_json(exclude={"floors", "peg"})].append(column)

@@ -23,7 +23,11 @@ class Choice(NamedTuple):
 
 
 class PairChoice:
-    """A pair is judged by its best days, or one that comes apart would be dropped before that was seen."""
+    """The chosen pairs, ranked by their highest correlation ever.
+
+    If the present correlation counted, a pair that comes apart would be dropped before its detectors saw
+    that.
+    """
 
     def __init__(self, choices: Iterable[Choice] = ()) -> None:
         self._choices = {(choice.symbol, choice.other): choice for choice in choices}

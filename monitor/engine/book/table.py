@@ -39,7 +39,7 @@ class _Grid(NamedTuple):
     returns: Floats
     """Less their time-of-day pattern. NaN where a market has no fresh one."""
     places: Ints
-    """Of each return among the `moves`."""
+    """The index in `moves` of each return."""
     moves: Records
 
 
@@ -70,7 +70,10 @@ class BookTable:
         self._fitted = np.zeros(size, np.bool_)
 
     def add_bars(self, bars: Bars, columns: Ints, through: int) -> list[Event]:
-        """Take all bars up to a key, each with its market's place in `symbols`. A market's are adjacent."""
+        """Take all bars up to the key `through`.
+
+        `columns` gives each bar's market, as an index in `symbols`. The bars of one market must be adjacent.
+        """
         self.through = through
         if not len(bars):
             return []
@@ -172,7 +175,9 @@ class BookTable:
         return _Grid(keys, starts, ends, returns, places, np.concatenate(all_moves))
 
     def _rounds(self, bars: int) -> Iterator[slice]:
-        """Split so many bars where the fits are renewed."""
+        """Split that many bars into slices, each of which ends no later than the next refit of the
+        relatives.
+        """
         start = 0
         while start < bars:
             stop = min(bars, start + self._relatives.bars_until_fit)

@@ -40,7 +40,7 @@ class StressWatch(Stateful):
         self.symbols = symbols
         self.factory = factory
         self.strains = Trail(len(symbols))
-        """How far each market has been from usual. It is saved apart, having a row for each."""
+        """How far each market's last returns were from the usual. It is saved on its own, by symbol."""
         self._stress = Stress()
         self._detectors = factory.systemic_detectors(horizon, bars_per_day=1 if horizon == "daily" else 100)
         self._starts = Trail(1)
@@ -57,7 +57,10 @@ class StressWatch(Stateful):
         return contributors(self.symbols, self.strains.last(_GAUGE_BARS))
 
     def keep_budget(self, bars_per_day: int) -> None:
-        """The book's day grows longer as markets with other hours join."""
+        """Reset the thresholds for this many bars a day.
+
+        The book's day grows as markets with other hours join.
+        """
         for name, fresh in self.factory.systemic_detectors(self.horizon, bars_per_day).items():
             self._detectors[name].threshold = fresh.threshold
 
@@ -74,7 +77,8 @@ class StressWatch(Stateful):
         earlier = self._latest["bars"].item()
         self._latest[0] = stress["gauge"][-1], ends[-1], stress["markets"][-1], earlier + len(stress)
 
-        odds = stress["rank"] / (1 - stress["rank"])  # A detector reads sizes, and these have room to grow.
+        # The detector reads sizes. Unlike a rank, which stops at 1, the odds can grow without limit.
+        odds = stress["rank"] / (1 - stress["rank"])
         for name, detector in self._detectors.items():
             for change in detector.update(odds):
                 bar = change.index - earlier
