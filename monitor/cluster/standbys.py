@@ -6,7 +6,7 @@ from collections.abc import Collection
 from monitor.cluster.balancing import COORDINATOR, new_worker_name
 from monitor.cluster.forwarding import forward_feeds, forward_topics
 from monitor.cluster.leases import Leases
-from monitor.core.tasks import Backoff, until_one_ends
+from monitor.core.tasks import Backoff, SwitchedTask, until_one_ends
 from monitor.ingest.jetstream import connection
 from monitor.ingest.source import BrokerError
 from monitor.runtime.standby import Standby
@@ -19,9 +19,9 @@ class Standbys:
     """One for each assignment that the worker has, or had when it lost the database."""
 
     def __init__(self) -> None:
-        self._by_lease: dict[str, Standby | CoordinatorStandby] = {}
+        self._by_lease: dict[str, SwitchedTask] = {}
 
-    def add(self, lease: str, standby: "Standby | CoordinatorStandby") -> None:
+    def add(self, lease: str, standby: SwitchedTask) -> None:
         earlier = self._by_lease.get(lease)
         if isinstance(earlier, Standby) and isinstance(standby, Standby):
             standby.committed = earlier.committed  # The database may fail again before the first commit.
@@ -44,38 +44,29 @@ class Standbys:
             standby.end()
 
 
-class CoordinatorStandby:
+def coordinator_standby(state: LiveState) -> SwitchedTask:
     """Keeps the feeds' ticks coming, for as long as no other worker can be the coordinator either."""
 
-    def __init__(self, state: LiveState) -> None:
-        self._state = state
-        self._task: asyncio.Task[None] | None = None
+    async def forward() -> None:
+        await asyncio.gather(forward_feeds(state), forward_topics(state))
 
-    def begin(self) -> None:
-        self._task = self._task or asyncio.create_task(self._stand_in())
-
-    def end(self) -> None:
-        if self._task:
-            self._task.cancel()
-            self._task = None
-
-    async def _stand_in(self) -> None:
+    async def stand_in() -> None:
         while True:
-            await self._wait_until(has_coordinator=False)
-            await until_one_ends(self._forward(), self._wait_until(has_coordinator=True))
+            await _wait_until(state, has_coordinator=False)
+            await until_one_ends(forward(), _wait_until(state, has_coordinator=True))
 
-    async def _forward(self) -> None:
-        await asyncio.gather(forward_feeds(self._state), forward_topics(self._state))
+    return SwitchedTask(stand_in)
 
-    async def _wait_until(self, has_coordinator: bool) -> None:
-        leases = Leases(new_worker_name())
-        backoff = Backoff()
-        while True:
-            try:
-                async with connection(self._state.settings.source) as client:
-                    await leases.attach(client)
-                    while (COORDINATOR in await leases.taken()) != has_coordinator:
-                        await asyncio.sleep(_POLL)
-                    return
-            except BrokerError as error:
-                await backoff.wait(error)
+
+async def _wait_until(state: LiveState, has_coordinator: bool) -> None:
+    leases = Leases(new_worker_name())
+    backoff = Backoff()
+    while True:
+        try:
+            async with connection(state.settings.source) as client:
+                await leases.attach(client)
+                while (COORDINATOR in await leases.taken()) != has_coordinator:
+                    await asyncio.sleep(_POLL)
+                return
+        except BrokerError as error:
+            await backoff.wait(error)

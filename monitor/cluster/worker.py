@@ -19,7 +19,7 @@ from monitor.cluster.forwarding import forward_feeds, forward_topics, keep_topic
 from monitor.cluster.leases import TERM, Leases
 from monitor.cluster.news import NewsHook
 from monitor.cluster.partitions import open_stream, partition, subscription
-from monitor.cluster.standbys import CoordinatorStandby, Standbys
+from monitor.cluster.standbys import Standbys, coordinator_standby
 from monitor.core.tasks import heed_cancellation, off_loop
 from monitor.core.times import SECOND
 from monitor.engine.warm_up import compile_kernels
@@ -170,7 +170,7 @@ class Worker:
 
         if name == COORDINATOR:
             across_markets = Assignment(name, epoch, has_market=is_formula)
-            self.standbys.add(name, CoordinatorStandby(self._state))
+            self.standbys.add(name, coordinator_standby(self._state))
             return Coordinator(self._state, self._coordinator_tasks, [retention, *hooks], across_markets)
 
         number = self._partitions[name]

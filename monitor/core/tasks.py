@@ -35,6 +35,23 @@ class Backoff:
         self._delay = min(2 * self._delay, self._longest)
 
 
+class SwitchedTask:
+    """Work that is switched on and off. Both calls may be repeated."""
+
+    def __init__(self, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        self._work = work
+        self._task: asyncio.Task[None] | None = None
+
+    def begin(self) -> None:
+        if self._task is None or self._task.done():
+            self._task = asyncio.create_task(self._work())
+
+    def end(self) -> None:
+        if self._task:
+            self._task.cancel()
+            self._task = None
+
+
 def heed_cancellation() -> None:
     """Raise a cancellation that Python 3.11 swallowed because it came together with a request's result."""
     if (task := asyncio.current_task()) and task.cancelling():

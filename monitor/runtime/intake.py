@@ -1,9 +1,11 @@
 """The way of a tick, from the broker or a feed to the database."""
 
+import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Protocol
@@ -18,7 +20,7 @@ from monitor.recording.recorder import CommitHook
 from monitor.runtime.batch_reader import BatchReader
 from monitor.runtime.blindness.losses import report_dropped, report_lost_session
 from monitor.runtime.publishing import publish_batch
-from monitor.runtime.recovery import Fallback, committing
+from monitor.runtime.recovery import StandbySwitch, note_failure
 from monitor.runtime.writer import Writer
 from monitor.state import LiveState
 from storage import Database
@@ -28,11 +30,17 @@ log = logging.getLogger(__name__)
 # In more threads, a worker's partitions would only fight for the GIL.
 _BATCH_THREAD = ThreadPoolExecutor(1, "batches")
 _FEEDS = "feeds"  # the name of their backlog
+_SLOW = 3  # seconds, after which the standby begins to watch beside a commit
+_OVERDUE = 10  # seconds, after which a commit that has not finished counts as a failure
 
 
-class ResumingFallback(Fallback, Protocol):
+class OwnStandby(StandbySwitch, Protocol):
+    """What an intake needs of its `Standby`."""
+
     committed: Committed
     """The last commit, from which it would start."""
+
+    def note_commit(self) -> None: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +57,7 @@ class Intake:
 
     Quiet bars stay open that much longer.
     """
-    standby: ResumingFallback | None = None
+    standby: OwnStandby | None = None
     thread: Executor = _BATCH_THREAD
 
     async def run(self, database: Database) -> None:
@@ -103,11 +111,28 @@ class Intake:
             if batch.dropped:
                 report_dropped(self.state, batch.dropped)
             started = time.monotonic()
-            with committing(self.state, self.standby):
+            with self._committing():
                 await writer.commit(partial(reader.record, batch, self._complete_to(name)), self.thread)
             self._update_standby(writer)
             publish_batch(self.state, batch, time.monotonic() - started)
             await receiver.acknowledge()
+
+    @contextmanager
+    def _committing(self) -> Iterator[None]:
+        """Wrap a commit: a slow one starts the standby, and a finished one marks the database as writable."""
+        loop = asyncio.get_running_loop()
+        overdue = f"a commit has been waiting for over {_OVERDUE} s"
+        timers = [loop.call_later(_OVERDUE, note_failure, self.state, overdue)]
+        if self.standby:
+            timers.append(loop.call_later(_SLOW, self.standby.begin))
+        try:
+            yield
+        finally:
+            for timer in timers:
+                timer.cancel()
+        self.state.health.writable = True
+        if self.standby:
+            self.standby.note_commit()
 
     def _complete_to(self, name: str) -> int | None:
         """The time before which all ticks have come, or None while there is a backlog.

@@ -1,11 +1,10 @@
 """Holding the database's lock, and starting again from the database whenever it fails."""
 
-import asyncio
 import gc
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Protocol
 
@@ -20,11 +19,9 @@ log = logging.getLogger(__name__)
 # go.
 _LOCK_PATIENCE = 5
 _SETTLED = 10  # seconds of work, after which a failure counts as a new one
-_SLOW = 3  # seconds, after which the standby begins to watch beside a commit
-_OVERDUE = 10  # seconds, after which a commit that has not finished counts as a failure
 
 
-class Fallback(Protocol):
+class StandbySwitch(Protocol):
     """What watches the markets while the database takes no commits. Both calls may be repeated."""
 
     def begin(self) -> None: ...
@@ -35,7 +32,7 @@ class Fallback(Protocol):
 async def keep_writing(
     state: LiveState,
     work: Callable[[Database], Awaitable[None]],
-    standby: Fallback,
+    standby: StandbySwitch,
     *,
     shared: bool = False,
 ) -> None:
@@ -71,7 +68,7 @@ async def keep_writing(
             cause = f"a commit failed with {type(error).__name__}, and the log has more"
             if cause != state.health.last_errors.get("database"):
                 log.exception("a commit failed")
-        _fail(state, cause)
+        note_failure(state, cause)
         if state.health.displaced:
             standby.end()
         else:
@@ -85,23 +82,6 @@ async def keep_writing(
         await backoff.wait(UnavailableError(cause))
 
 
-@contextmanager
-def committing(state: LiveState, standby: Fallback | None) -> Iterator[None]:
-    """Wrap a commit: a slow one starts the standby, and a finished one marks the database as writable."""
-    loop = asyncio.get_running_loop()
-    timers = [loop.call_later(_OVERDUE, _fail, state, f"a commit has been waiting for over {_OVERDUE} s")]
-    if standby:
-        timers.append(loop.call_later(_SLOW, standby.begin))
-    try:
-        yield
-    finally:
-        for timer in timers:
-            timer.cancel()
-    state.health.writable = True
-    if standby:
-        standby.end()
-
-
-def _fail(state: LiveState, cause: str) -> None:
+def note_failure(state: LiveState, cause: str) -> None:
     state.health.writable = False
     state.count_failure("database", cause)

@@ -5,14 +5,14 @@ since then without acknowledging them. It runs floors, limits and sudden moves, 
 queues their alerts in the spare outbox. Once the real writer is back, that one records the same ticks.
 """
 
-import asyncio
 import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from monitor.core.tasks import off_loop
-from monitor.core.times import DAY, micros, now
+from monitor.core.deadline import Deadline
+from monitor.core.tasks import SwitchedTask, off_loop
+from monitor.core.times import DAY, NEVER, SECOND, micros, now
 from monitor.engine.result import BatchResult
 from monitor.ingest.source import Subscribe, without_acknowledging
 from monitor.notifications.queueing import NotificationQueue
@@ -27,30 +27,47 @@ from storage.outbox import Outbox
 log = logging.getLogger(__name__)
 
 _THREAD = ThreadPoolExecutor(1, "standby")  # The real writer's may be stuck in a commit.
+_CAUGHT_UP = 5 * SECOND  # The real writer has caught up once its newest tick is this near to the standby's.
+# Seconds. The two writers share a core, so under a heavy load the real one might never catch up.
+_LONGEST_OVERLAP = 300
 
 
-class Standby:
+class Standby(SwitchedTask):
     def __init__(self, intake: Intake, broker: Subscribe) -> None:
         """Stands by for that intake. `broker` must be able to read beside the intake's own subscription."""
+        super().__init__(self._watch)
         self.committed = Committed()
         """The real writer keeps this up to date."""
         self._intake = intake
         self._broker = broker
-        self._task: asyncio.Task[None] | None = None
+        self._own_state: LiveState | None = None
+        self._overlap: Deadline | None = None
+        """How long it may still run beside the real writer, once that is back."""
 
     def begin(self) -> None:
-        """Start watching, unless it already is, or no channel is configured."""
-        is_watching = self._task is not None and not self._task.done()
-        if not is_watching and self._intake.state.settings.notifications:
-            self._task = asyncio.create_task(self._watch(self.committed))
+        self._overlap = None
+        super().begin()
 
     def end(self) -> None:
-        if self._task:
-            self._task.cancel()
-            self._task = None
+        self._own_state = None
+        super().end()
 
-    async def _watch(self, committed: Committed) -> None:
+    def note_commit(self) -> None:
+        """The real writer is back. Watch on until its backlog is gone, so that no crash waits behind it."""
+        self._overlap = self._overlap or Deadline(_LONGEST_OVERLAP)
+        if self._overlap.has_passed or not self._is_ahead():
+            self.end()
+
+    def _is_ahead(self) -> bool:
+        own = self._own_state.view.last_ticks() if self._own_state else {}
+        if not own:
+            return False
+        real = self._intake.state.view.last_ticks()
+        return max(own.values()) > max(real.get(symbol, NEVER) for symbol in own) + _CAUGHT_UP
+
+    async def _watch(self) -> None:
         log.warning("watching floors, limits and sudden moves in memory, until the database takes commits")
+        committed = self.committed
         _take_over_owed_alerts(self._intake.state)
         incidents = list(self._intake.state.view.incidents.values())
         try:
@@ -62,7 +79,7 @@ class Standby:
 
     def _own_intake(self, incidents: Sequence[Incident]) -> Intake:
         real = self._intake
-        state = LiveState(_without_bar_detectors(real.state.settings))
+        state = self._own_state = LiveState(_without_bar_detectors(real.state.settings))
         state.quarantine = real.state.quarantine
         # Leases mean nothing in memory.
         assignment = replace(real.assignment, epoch=None) if real.assignment.epoch else real.assignment
