@@ -53,12 +53,14 @@ _FIRST_OPEN_END = sa.select(sa.func.min(_OPEN_END)).where(
     sa.func.coalesce(_newest(bars.c.end, "intraday"), sa.bindparam("after")) < _OPEN_END,
 )
 _OWN_NEXT_END = sa.select(sa.func.min(bars.c.end)).where(bars.c.symbol == markets.c.symbol, *_IS_LATER)
-_NEXT_END = sa.select(sa.func.min(_OWN_NEXT_END.scalar_subquery())).select_from(markets)
+_NEXT_ENDS = sa.select(markets.c.symbol, _OWN_NEXT_END.scalar_subquery()).select_from(markets)
 _BARS = (
     sa.select(bars.c.symbol, *bars.c[FIELDS])
-    .where(bars.c.symbol.in_(sa.select(markets.c.symbol)), *_IS_LATER, bars.c.end <= sa.bindparam("through"))
+    .where(*_IS_LATER, bars.c.end <= sa.bindparam("through"))
     .order_by(bars.c.symbol, bars.c.end)
 )
+_BARS_OF_ALL = _BARS.where(bars.c.symbol.in_(sa.select(markets.c.symbol)))  # so that the index is used
+_BARS_OF_SOME = _BARS.where(bars.c.symbol.in_(sa.bindparam("symbols", expanding=True)))
 
 
 class BookRecord:
@@ -76,13 +78,20 @@ class BookRecord:
         """Of the intraday bars that markets have open, and that end after that time."""
         return self._execute(_FIRST_OPEN_END, {"after": after}).scalar()
 
-    def next_end(self, horizon: Horizon, after: int) -> int | None:
-        """The first end of a bar of any market after that time."""
-        return self._execute(_NEXT_END, {"horizon": horizon, "after": after}).scalar()
+    def next_ends(self, horizon: Horizon, after: int) -> dict[str, int]:
+        """Of each market's first bar after that time. Markets that have none are left out."""
+        rows = self._execute(_NEXT_ENDS, {"horizon": horizon, "after": after}).all()
+        return {symbol: end for symbol, end in rows if end is not None}
 
-    def bars(self, horizon: Horizon, after: int, through: int) -> tuple[list[str], Bars]:
+    def bars(
+        self, horizon: Horizon, after: int, through: int, symbols: Sequence[str] | None = None
+    ) -> tuple[list[str], Bars]:
         """Those that end in (after, through], market by market, and the symbol of each."""
-        rows = self._execute(_BARS, {"horizon": horizon, "after": after, "through": through}).all()
+        period = {"horizon": horizon, "after": after, "through": through}
+        if symbols is None:
+            rows = self._execute(_BARS_OF_ALL, period).all()
+        else:
+            rows = self._execute(_BARS_OF_SOME, {**period, "symbols": symbols}).all()
         return [row[0] for row in rows], np.fromiter((row[1:] for row in rows), BAR, len(rows))
 
     # Who follows whom

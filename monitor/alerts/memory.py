@@ -3,21 +3,21 @@
 So a restarted daemon, or another worker of a cluster, makes the same decisions.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from monitor.alerts.book import Book
-from monitor.alerts.breadth import WINDOWS, Breadth, is_move, reach
+from monitor.alerts.breadth import WINDOWS, is_move
 from monitor.alerts.budget import YEAR
 from monitor.alerts.context import Context, Quote
 from monitor.alerts.incidents import MEMORY, is_graver, topic
 from monitor.alerts.policy import Policy
 from monitor.alerts.sent_ids import SentIds
-from monitor.alerts.shocks import LONGEST, Shocks, shock_at
+from monitor.alerts.surroundings import Surroundings, span
 from monitor.core.times import DAY, FOREVER, now
 from monitor.engine.result import BatchResult
 from monitor.settings import Settings
-from storage import BOOK, HORIZONS, Event, Incident, Store
+from storage import BOOK, Event, Incident, Store
 from storage.alerts import AlertHistory
 from storage.operator_actions import OperatorActions
 
@@ -29,6 +29,7 @@ class LivePolicy:
         self, settings: Settings, sent_ids: SentIds | None = None, *, in_cluster: bool = False
     ) -> None:
         self._policy = Policy(settings, sent_ids=sent_ids)
+        self._surroundings = Surroundings(self._policy, _as_heard, is_shared=in_cluster)
         self._settings = settings
         self._in_cluster = in_cluster
         self._budget_day: int | None = None
@@ -46,7 +47,7 @@ class LivePolicy:
             if day != self._budget_day or history.market_count(but=policy.formulas) != len(policy.book):
                 _recall_budget(policy, history, for_book)
                 self._budget_day = day
-            _recall_surroundings(policy, history, for_book, _as_heard)
+            self._surroundings.load(history, for_book)
         policy.mutes = OperatorActions(store).mutes(now())
         policy.recall_incidents(map(_as_heard, _recent_incidents(history, result.events)))
         quotes = {
@@ -77,7 +78,7 @@ def decide_imported(store: Store, settings: Settings, start: int) -> BatchResult
     result = BatchResult(events=history.undecided())
     if result.events:
         _recall_budget(policy, history, result.events)
-        _recall_surroundings(policy, history, result.events)
+        Surroundings(policy).load(history, result.events)
         earlier = _recent_incidents(history, result.events)
         policy.recall_incidents(each for each in earlier if each.imported and each.opened_at < start)
         policy.context = Context(store, settings)
@@ -130,39 +131,15 @@ def _concerns_book(event: Event) -> bool:
     )
 
 
-def _span(events: Sequence[Event]) -> tuple[int, int]:
-    times = [event.detected_at for event in events]
-    return min(times), max(times)
-
-
 def _recall_budget(policy: Policy, history: AlertHistory, events: Sequence[Event]) -> None:
-    first, last = _span(events)
+    first, last = span(events)
     policy.book = Book(history.first_ticks(but=policy.formulas))
     policy.budget.recall(history.book_days(first // DAY - YEAR, last // DAY), history.first_scored())
 
 
-def _recall_surroundings(
-    policy: Policy,
-    history: AlertHistory,
-    events: Sequence[Event],
-    read: Callable[[Incident], Incident] = lambda incident: incident,
-) -> None:
-    """Load the shocks, and the other markets' moves, from around the time of these events."""
-    first, last = _span(events)
-    paged = history.paged_in_shocks(shock_at(first - 2 * LONGEST), shock_at(last + LONGEST))
-    policy.shocks = Shocks(map(read, paged))
-    for horizon in HORIZONS:
-        if moves := [event for event in events if is_move(event) and event.horizon == horizon]:
-            first, last = _span(moves)
-            around = history.jumps_and_systemic(horizon, first - reach(horizon), last + reach(horizon))
-            own = {move.id for move in moves}
-            known = [each for each in around if each.id not in own and each.symbol not in policy.formulas]
-            policy.breadths[horizon] = Breadth(horizon, known)
-
-
 def _recent_incidents(history: AlertHistory, events: Sequence[Event]) -> list[Incident]:
     symbols = {BOOK, *(event.symbol for event in events)}
-    first, _ = _span(events)
+    first, _ = span(events)
     return history.incidents_of(symbols, ended_since=first - MEMORY)
 
 

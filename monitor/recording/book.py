@@ -119,7 +119,12 @@ class BookRunner:
             self._look(store, waits)
         if waits and not self._hold.has_passed:
             return []
-        events = [event for runner in self.horizons.values() for event in runner.advance(store, deadline)]
+        events = []
+        for runner in self.horizons.values():
+            if runner.is_behind:
+                events += runner.advance(store, deadline)
+                if deadline.has_passed:
+                    break
         if not waits and not self.has_bars_left:
             self._hold = Deadline(0)
         return events

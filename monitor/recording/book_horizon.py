@@ -16,6 +16,7 @@ from monitor.engine.bars.detector_factory import DetectorFactory
 from monitor.engine.book.figures import BookFigures
 from monitor.engine.book.saved import SavedBook
 from monitor.engine.book.table import BookTable, bar_keys
+from monitor.recording.book_steps import StepReader
 from monitor.recording.checkpoints import Checkpoints
 from monitor.recording.stragglers import Stragglers
 from monitor.settings import MarketConfig
@@ -25,7 +26,6 @@ from storage.book import BookMarket, BookRecord, Relative
 
 log = logging.getLogger(__name__)
 
-_CHUNK = 20_000  # bars in one step, of all markets together
 _FAR_AHEAD = 5 * DAY
 _SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
 
@@ -56,6 +56,7 @@ class HorizonRunner:
         self._last_ends: dict[str, int | None] = {}
         """Of each market's newest intraday bar."""
         self._table: BookTable | None = None
+        self._reader: StepReader | None = None
         self._starts = np.empty(0, np.int64)
         """For each of the table's markets, the time after which its bars have the present interval."""
         self._target = NEVER
@@ -91,6 +92,7 @@ class HorizonRunner:
         elif now >= self._rewind_at:
             self._rewind(store, self._missed_after)
         self._note_progress(stored, now)
+        self._reader = None
 
         members = {symbol: market for symbol, market in markets.items() if keys.get(symbol, NEVER) != NEVER}
         if len(members) < 2:
@@ -180,26 +182,15 @@ class HorizonRunner:
         return None
 
     def _step(self, store: Store, table: BookTable, limit: int) -> list[Event]:
-        """Give the table its next bars, up to the key `limit`."""
-        record, is_daily = BookRecord(store), self._horizon == "daily"
-        # A daily bar ends within a day of its date, wherever in the world it closes.
-        before, after = (DAY, 2 * DAY) if is_daily else (0, 0)
-        span = max(1, _CHUNK // len(table.symbols)) * (DAY if is_daily else self._interval)
-        start = table.through
-        if limit - start > span:  # Skip what holds no bar at all.
-            next_end = record.next_end(self._horizon, max(start - before, NEVER))
-            start = limit if next_end is None else max(start, next_end - after - 1)
-        through = min(limit, start + span)
+        """Give the table its next bars, up to the key `limit` at most."""
+        self._reader = self._reader or StepReader(self._horizon, self._interval, table.symbols)
+        bars, columns, through = self._reader.read(BookRecord(store), table.through, limit)
+        has_present_interval = bars["end"] > self._starts[columns]
+        bars, columns = bars[has_present_interval], columns[has_present_interval]
+        events = table.add_bars(bars, columns, through)
 
-        symbols, bars = record.bars(self._horizon, max(start - before, NEVER), through + after)
-        places = {symbol: column for column, symbol in enumerate(table.symbols)}
-        columns = np.array([places.get(symbol, -1) for symbol in symbols], np.int64)
-        keys = bar_keys(bars, self._horizon)
-        is_new = (columns >= 0) & (table.through < keys) & (keys <= through)
-        is_new &= bars["end"] > self._starts[columns]
-        events = table.add_bars(bars[is_new], columns[is_new], through)
-
-        if self._checkpoints.count_bars(self.stream, len(np.unique(keys[is_new]))):
+        key_count = len(np.unique(bar_keys(bars, self._horizon)))
+        if self._checkpoints.count_bars(self.stream, key_count):
             state = zlib.compress(msgspec.msgpack.encode(table.save()), level=1)
             self._checkpoints.put(store, self.stream, Checkpoint(self._checkpoints.fingerprint(BOOK), state))
         return events

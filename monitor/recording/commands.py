@@ -35,7 +35,7 @@ from storage import (
 from storage.alerts import AlertHistory
 from storage.audit import AuditEntry, add_to_audit
 
-_PAIR_SECONDS = 0.2
+_SLICE = 0.1  # seconds, for a command that is given again until it is done
 _INCIDENTS_AT_ONCE = 1000
 
 
@@ -206,7 +206,7 @@ class AdvanceFormulas(Command):
         if self.is_first:
             recorder.formulas.start_again()
         imported = BatchResult()
-        recorder.work_out_formulas(store, imported, Deadline(_PAIR_SECONDS))
+        recorder.work_out_formulas(store, imported, Deadline(_SLICE))
         report = _store_imported(imported, store, result)
         report.is_unfinished = recorder.formulas.is_behind
         return report
@@ -229,7 +229,7 @@ class AdvancePairs(Command):
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         recorder.pairs.note_bars(Stream(leg, horizon) for leg in self.legs for horizon in HORIZONS)
-        events, is_unfinished = recorder.pairs.advance_for_import(store, Deadline(_PAIR_SECONDS))
+        events, is_unfinished = recorder.pairs.advance_for_import(store, Deadline(_SLICE))
         store.add_events(events)
         return Report({event.id for event in events}, is_unfinished=is_unfinished)
 
@@ -252,8 +252,8 @@ class AdvanceBook(Command):
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         recorder.book.hold_for_import()
         recorder.pairs.leave_to_import()
-        of_book = recorder.advance_book(store, Deadline(_PAIR_SECONDS), waits=False)
-        of_pairs, pairs_have_more = recorder.pairs.advance_for_import(store, Deadline(_PAIR_SECONDS))
+        of_book = recorder.advance_book(store, Deadline(_SLICE), waits=False)
+        of_pairs, pairs_have_more = recorder.pairs.advance_for_import(store, Deadline(_SLICE))
         events = of_book + of_pairs
         store.add_events(events)
         is_unfinished = recorder.book.has_bars_left or pairs_have_more
