@@ -73,7 +73,7 @@ class FormulaRunner:
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder
-        self._clock = WallClock(recorder.engine, now())
+        self._clock = WallClock(recorder.engine, recorder.time_judge.lags, now())
 
     def advance(self) -> BatchResult:
         result = BatchResult()

@@ -15,7 +15,6 @@ from monitor.engine.result import BatchResult
 from monitor.recording.assignment import EVERYTHING, Assignment
 from monitor.recording.book import BookRunner
 from monitor.recording.checkpoints import Checkpoints
-from monitor.recording.clock_errors import ClockErrors
 from monitor.recording.committed import Committed
 from monitor.recording.formulas import Formulas
 from monitor.recording.journal import Journal
@@ -57,8 +56,7 @@ class Recorder:
         self.engine = Engine(settings, assignment.name, quarantine)
         self._checkpoints = Checkpoints(settings)
         self._journal = Journal(self.engine, saves)
-        self._time_judge = TimeJudge(self.engine)
-        self.clock_errors = ClockErrors()
+        self.time_judge = TimeJudge(self.engine)
         self.roster = Roster(self.engine, assignment, self._journal, self._checkpoints)
         self.formulas = Formulas(self.engine, assignment)
         self.pairs = Pairs(self._with_own_pairs(settings), self.engine.factory, self._checkpoints)
@@ -82,7 +80,7 @@ class Recorder:
             self._positions = store.positions()
             self.roster.resume(store, result)
             store.add_bars(result.bars)
-            self._time_judge.resume(self._positions)
+            self.time_judge.resume(self._positions)
             self._catch_up(store, result, Deadline(seconds))
             self.adopt_imported(store, result)
         return result
@@ -100,7 +98,7 @@ class Recorder:
             self.add_ticks(store, batches, result, is_live=is_live)
             if result.bars and (self.book.is_quick or not is_live):  # Otherwise it is left to `catch_up`.
                 result.events += self.advance_book(store, Deadline())
-            held = self._time_judge.position()
+            held = self.time_judge.position()
             if not held.items() <= self._positions.items():
                 position = {**position, **held}
             store.put_positions(position)
@@ -112,13 +110,13 @@ class Recorder:
     ) -> None:
         """Writes all that they bring about, except the events."""
         batches = [self.roster.admit(store, ticks, result) for ticks in batches]
-        batches = self._time_judge.sift(batches, now(), result, is_live=is_live)
+        batches = self.time_judge.sift(batches, now(), result, is_live=is_live)
         self._run(store, batches, result)
         self.formulas.note_prices(result.touched)
         self.work_out_formulas(store, result, Deadline(0 if is_live else math.inf))
         if is_live:
             self.formulas.tidy(store, now())
-            self._note_clock_errors(result)
+            self.time_judge.note_lags(result, now())
         were_behind = self.pairs.is_behind  # They are then left to `catch_up`, which keeps no tick waiting.
         self.pairs.note_bars(stream for stream, _ in result.bars)
         if not (is_live and were_behind):
@@ -221,11 +219,6 @@ class Recorder:
             result.events += self.pairs.advance(store, deadline)
         else:
             result.events += self.advance_book(store, deadline)
-
-    def _note_clock_errors(self, result: BatchResult) -> None:
-        stamps = {symbol: last_tick for symbol, (_, last_tick, *_) in result.touched.items()}
-        self.clock_errors.note(stamps | self._time_judge.held_stamps(), now())
-        result.clock_errors = self.clock_errors.by_market
 
     def _with_own_pairs(self, settings: Settings) -> Settings:
         return settings if self.assignment.has_pairs else settings.model_copy(update={"pairs": []})

@@ -19,7 +19,7 @@ class BatchReader:
         self._state = state
         self._recorder = recorder
         self._is_of_feeds = is_of_feeds
-        self._clock = WallClock(recorder.engine, now(), has_all_markets=False)
+        self._clock = WallClock(recorder.engine, recorder.time_judge.lags, now(), has_all_markets=False)
         self._settings: Settings | None = None
         self._history_revision: int | None = None
 
@@ -44,7 +44,7 @@ class BatchReader:
         recorder = self._recorder
         has_new_history = self._history_revision != self._state.history_revision
         if has_new_history and not self._is_of_feeds:
-            self._clock = WallClock(recorder.engine, now())
+            self._clock = WallClock(recorder.engine, recorder.time_judge.lags, now())
         if has_new_history or self._settings is not recorder.settings:
             self._decoder = MessageDecoder(recorder.settings)
             self._symbols = SymbolResolver.of(recorder)

@@ -168,7 +168,9 @@ def _renew_figures(view: MarketView, recorder: Recorder, result: BatchResult) ->
 
 
 def _renew_clock_errors(view: MarketView, recorder: Recorder) -> MarketView:
-    own = _without(recorder.clock_errors.by_market, lambda symbol: symbol not in recorder.engine.markets)
+    own = _without(
+        recorder.time_judge.lags.clock_errors, lambda symbol: symbol not in recorder.engine.markets
+    )
     if not (own or view.clock_errors):
         return view
     return replace(view, clock_errors=_without(view.clock_errors, recorder.assignment.has_market) | own)

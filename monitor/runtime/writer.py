@@ -10,7 +10,6 @@ from functools import partial
 from typing import Self
 
 from monitor.core.tasks import off_loop
-from monitor.core.times import now
 from monitor.engine.result import BatchResult
 from monitor.recording import command_queue
 from monitor.recording.assignment import Assignment
@@ -67,7 +66,7 @@ class Writer:
                 self._failure = error
                 raise
             publish_commit(self.state, self.recorder, result)
-            report_wrong_clock(self.state, now())
+            report_wrong_clock(self.state)
             if result.rewritten:
                 await self._read_again(result.rewritten)
             return result

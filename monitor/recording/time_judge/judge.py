@@ -12,6 +12,7 @@ from monitor.core.times import DAY, NEVER, iso
 from monitor.engine.engine import Engine
 from monitor.engine.result import BatchResult
 from monitor.recording.packed_ticks import PackedTicks
+from monitor.recording.time_judge.lags import Lags
 from monitor.recording.time_judge.leap import Leap
 from monitor.recording.time_judge.rules import LONGEST_LAG, SLACK, WIDEST_ZONE, WRONG_YEAR
 
@@ -29,6 +30,7 @@ class TimeJudge:
     """
 
     def __init__(self, engine: Engine) -> None:
+        self.lags = Lags()
         self._engine = engine
         self._name = f"held:{engine.share}"
         self._leaps: dict[str, Leap] = {}
@@ -75,12 +77,14 @@ class TimeJudge:
             passed += self._settle(now, result)
         return passed
 
-    def held_stamps(self) -> dict[str, int]:
-        """The newest of each market whose ticks are held or moved back, as it was sent."""
-        markets = self._engine.markets
-        stamps = {symbol: markets[symbol].last_tick for symbol in self._shifts if symbol in markets}
+    def note_lags(self, result: BatchResult, now: int) -> None:
+        """Once the engine has had the live ticks. It goes by the stamps as they were sent."""
+        stamps = {symbol: last_tick for symbol, (_, last_tick, *_) in result.touched.items()}
         stamps |= {symbol: leap.end for symbol, leap in self._leaps.items()}
-        return {symbol: stamp + self._shifts.get(symbol, 0) for symbol, stamp in stamps.items()}
+        for symbol in stamps.keys() & self._shifts.keys():
+            stamps[symbol] += self._shifts[symbol]
+        self.lags.note(stamps, now)
+        result.clock_errors = self.lags.clock_errors
 
     def _shifted(self, ticks: Ticks, now: int) -> Ticks:
         """Move back the stamps of the markets that have a shift, up to the first that it does not fit."""
@@ -136,16 +140,17 @@ class TimeJudge:
             if verdict == "refuse" or symbol not in self._engine.markets:  # It may have been removed.
                 _refuse(symbol, leap.start, leap.count, result)
             elif verdict == "move back":
-                taken += self._move_back(symbol, leap)
+                taken += self._move_back(symbol, leap, now)
             else:
                 taken += [part.unpack() for part in leap.parts]
                 is_simulated = leap.end - leap.start > now - leap.first_heard + SLACK
                 self._leads[symbol] = LONGEST_LAG if is_simulated else min(leap.lead, LONGEST_LAG)
         return taken
 
-    def _move_back(self, symbol: str, leap: Leap) -> list[Ticks]:
+    def _move_back(self, symbol: str, leap: Leap, now: int) -> list[Ticks]:
         shift = leap.shift(self._engine.markets[symbol].last_tick)
         self._shifts[symbol] = self._shifts.get(symbol, 0) + shift
+        self.lags.note_error(symbol, -self._shifts[symbol], now)
         parts = (part.unpack() for part in leap.parts)
         return [ticks if ticks.daily else replace(ticks, times=ticks.times - shift) for ticks in parts]
 

@@ -9,7 +9,7 @@ from monitor.state import LiveState
 from monitor.state.faults import Fault
 
 
-def report_wrong_clock(state: LiveState, _: int) -> None:
+def report_wrong_clock(state: LiveState) -> None:
     """After a commit. Only new stamps can show that the clock is wrong, or right again."""
     if state.view.clock_errors and not state.simulated:
         state.health.report(_fault(state.view.clock_errors))

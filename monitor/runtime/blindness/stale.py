@@ -7,9 +7,9 @@ from typing import Literal
 
 from monitor.core.formats import date_and_time, listed
 from monitor.core.times import DAY, MINUTE, NEVER, SECOND, micros
+from monitor.recording.time_judge import LONGEST_LAG
 from monitor.runtime.blindness.holidays import probable_holidays
 from monitor.runtime.blindness.patience import Patience
-from monitor.runtime.wallclock import LONGEST_DELAY
 from monitor.state import LiveState
 from monitor.state.faults import Fault
 
@@ -92,7 +92,7 @@ class StaleCheck:
 
     def _note_delay(self, symbol: str, exact_delay: int) -> None:
         delay = round(exact_delay / MINUTE) * MINUTE
-        if MINUTE < delay <= LONGEST_DELAY:
+        if MINUTE < delay <= LONGEST_LAG:
             self._memory.delays[symbol] = delay
         else:
             self._memory.delays.pop(symbol, None)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from monitor.core.ticks import Ticks
-from monitor.core.times import HOUR, MINUTE, SECOND
+from monitor.core.times import DAY, HOUR, MINUTE, SECOND
 from monitor.engine.result import BatchResult
 from monitor.recording.recorder import Recorder
+from monitor.recording.time_judge import Lags
 from monitor.runtime.wallclock import WallClock
 from monitor.settings import Settings
 from storage import BAR, Database
@@ -15,18 +16,20 @@ from testkit.markets import MARKETS, at, record, run, stored
 START = at("2024-01-02T09:00")
 
 
-def live(ticks, every, seconds, held_up=range(0), delay=0):
+def live(ticks, every, seconds, held_up=range(0), delay=0, clock_off=0):
     """A publisher sends what it has `every` so many seconds. Gives the closes and the refusals."""
     engine, result = run()
-    clock, sent = WallClock(engine, START), 0
+    lags = Lags()
+    clock, sent = WallClock(engine, lags, START), 0
     for second in range(seconds):
         time = START + second * SECOND
         if second in held_up:
             continue
-        clock.close_quiet_bars(time, result, busy=())
+        clock.close_quiet_bars(time + clock_off, result, busy=())
         if second % every == 0 and (due := np.searchsorted(ticks.times, time - delay, side="right")) > sent:
             engine.add_ticks(ticks[sent:due], result)
-            clock.note(result.touched, time)
+            lags.note({"A": engine.markets["A"].last_tick}, time + clock_off)
+            clock.note(result.touched, time + clock_off)
             sent = due
     closes = [close for _, bars in result.bars for close in bars["close"]]
     return closes, [refusal.reason for refusal in result.refusals]
@@ -37,8 +40,9 @@ def steady(step, seconds):
     return Ticks.of("A", times, np.full(len(times), 100.0))
 
 
-def test_the_last_bar_closes_when_the_feed_goes_quiet():
-    assert live(steady(1, 600), every=1, seconds=610) == ([100, 100], [])
+@pytest.mark.parametrize("clock_off", [0, -2 * DAY, 2 * DAY])
+def test_the_last_bar_closes_when_the_feed_goes_quiet(clock_off):
+    assert live(steady(1, 600), every=1, seconds=610, clock_off=clock_off) == ([100, 100], [])
 
 
 @pytest.mark.parametrize("every", [7, 37])
@@ -98,7 +102,7 @@ def day_closes(last_tick, connected, repeats=False):
     """How many minutes after Friday's close the clock closes the day, if it does within the hour."""
     ticks = Ticks.of("A", last_tick + MINUTE * np.arange(-60, 1), np.full(61, 100.0))
     engine, result = run(ticks)
-    clock = WallClock(engine, connected)
+    clock = WallClock(engine, Lags(), connected)
     for time in range(connected, connected + HOUR, 2 * SECOND):
         clock.close_quiet_bars(time, result, busy=())
         if any(stream.horizon == "daily" for stream, _ in result.bars):
@@ -122,7 +126,7 @@ def test_the_clock_leaves_a_day_that_is_unfinished_or_is_history(last_tick, conn
 def test_an_exchange_that_goes_quiet_closes_in_turns_while_other_ticks_flow(busy, turns):
     symbols, last = [f"S{n}" for n in range(1200)], START + 5 * MINUTE - SECOND
     engine, _ = run(Ticks(symbols, np.arange(1200), np.full(1200, last), np.full(1200, 100.0)))
-    clock, closed = WallClock(engine, last), []
+    clock, closed = WallClock(engine, Lags(), last), []
     clock.close_quiet_bars(last + 3 * SECOND, BatchResult(), busy)
     for commit in range(4):
         clock.close_quiet_bars(last + 6 * SECOND + commit * SECOND // 20, result := BatchResult(), busy)
@@ -133,7 +137,7 @@ def test_an_exchange_that_goes_quiet_closes_in_turns_while_other_ticks_flow(busy
 
 def test_the_night_does_not_delay_a_print_and_a_halt_just_after_the_open():
     engine, result = run()
-    clock = WallClock(engine, START)
+    clock = WallClock(engine, Lags(), START)
     opens = START + 23 * HOUR
     prices = {START + second * SECOND: 100.0 for second in range(5)}
     prices |= {opens: 100.0, opens + SECOND: 100.0, opens + 2 * SECOND: 80.0}

@@ -5,7 +5,6 @@ from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
 from monitor.engine.result import BatchResult
 from monitor.recording import recorder
-from monitor.recording.clock_errors import ClockErrors
 from monitor.recording.recorder import Recorder
 from monitor.recording.time_judge import TimeJudge
 from monitor.settings import Settings
@@ -110,7 +109,6 @@ class Desk:
     def __init__(self, every=1):
         self.engine, self.result = run(markets={"A": {"type": "index"}})
         self.judge = TimeJudge(self.engine)
-        self.errors = ClockErrors()
         self.second, self.every = 0, every
 
     def tick(self, prices, clock_off=0, stamps_off=0):
@@ -120,8 +118,7 @@ class Desk:
             sent = Ticks.of("A", np.array([time + stamps_off]), np.array([float(price)]))
             for batch in self.judge.sift([sent], time + clock_off, result, is_live=True):
                 self.engine.add_ticks(batch, result)
-            stamps = {"A": self.engine.markets["A"].last_tick} | self.judge.held_stamps()
-            self.errors.note(stamps, time + clock_off)
+            self.judge.note_lags(result, time + clock_off)
             self.result.include(result)
         return self
 
@@ -135,7 +132,7 @@ class Desk:
 
     @property
     def error(self):
-        return self.errors.by_market.get("A")
+        return self.judge.lags.clock_errors.get("A")
 
     @property
     def is_on_time(self):

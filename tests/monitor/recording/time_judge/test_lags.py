@@ -1,17 +1,17 @@
 import pytest
 
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
-from monitor.recording.clock_errors import ClockErrors
+from monitor.recording.time_judge import Lags
 
 NOW = 20_000 * DAY
 
 
 def errors_after(behind, stamp_step, clock_step):
     """All that is ever said of a market whose stamps begin so far behind the clock."""
-    errors, seen = ClockErrors(), set()
+    lags, seen = Lags(), set()
     for n in range(50):
-        errors.note({"A": NOW - behind + n * stamp_step}, NOW + n * clock_step)
-        seen.update(errors.by_market.values())
+        lags.note({"A": NOW - behind + n * stamp_step}, NOW + n * clock_step)
+        seen.update(lags.clock_errors.values())
     return seen
 
 
@@ -31,20 +31,20 @@ def test_other_old_stamps_show_none(behind, stamp_step, clock_step):
 
 
 def test_the_error_ends_when_the_clock_is_set():
-    errors = ClockErrors()
-    errors.note({"A": NOW}, NOW + DAY)
-    errors.note({"A": NOW + MINUTE}, NOW + DAY + MINUTE)
-    assert errors.by_market
-    errors.note({"A": NOW + 2 * MINUTE}, NOW + 2 * MINUTE)
-    assert not errors.by_market
+    lags = Lags()
+    lags.note({"A": NOW}, NOW + DAY)
+    lags.note({"A": NOW + MINUTE}, NOW + DAY + MINUTE)
+    assert lags.clock_errors
+    lags.note({"A": NOW + 2 * MINUTE}, NOW + 2 * MINUTE)
+    assert not lags.clock_errors
 
 
 @pytest.mark.parametrize(("lag", "left"), [(0, set()), (DAY, {"A"})])
 def test_the_error_of_a_silent_market_ends_once_another_agrees_with_the_clock(lag, left):
-    errors = ClockErrors()
-    errors.note({"A": NOW - DAY}, NOW)
-    errors.note({"A": NOW - DAY + MINUTE, "B": NOW + MINUTE - lag}, NOW + MINUTE)
-    errors.note({"B": NOW + MINUTE - lag}, NOW + MINUTE)
-    assert set(errors.by_market) == {"A"}
-    errors.note({"B": NOW + HOUR - lag}, NOW + HOUR)
-    assert set(errors.by_market) == left
+    lags = Lags()
+    lags.note({"A": NOW - DAY}, NOW)
+    lags.note({"A": NOW - DAY + MINUTE, "B": NOW + MINUTE - lag}, NOW + MINUTE)
+    lags.note({"B": NOW + MINUTE - lag}, NOW + MINUTE)
+    assert set(lags.clock_errors) == {"A"}
+    lags.note({"B": NOW + HOUR - lag}, NOW + HOUR)
+    assert set(lags.clock_errors) == left
