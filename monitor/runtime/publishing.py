@@ -90,6 +90,12 @@ def publish_stored_events(
     state.announce()
 
 
+def publish_unrecorded_alerts(state: LiveState, alerted: Iterable[Incident]) -> None:
+    """The standby's, so that the Prometheus rules fire on them while the database is away."""
+    alerts = {each.id: RecentAlert(each, now() + each.until - each.raised_at) for each in alerted}
+    state.view = replace(state.view, recent_alerts={**state.view.recent_alerts, **alerts})
+
+
 def publish_settings(state: LiveState, settings: Settings) -> None:
     state.counters.add_channels(settings.notifications)
     state.settings = settings

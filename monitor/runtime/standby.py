@@ -5,6 +5,7 @@ since then without acknowledging them. It runs floors, limits and sudden moves, 
 queues their alerts in the spare outbox. Once the real writer is back, that one records the same ticks.
 """
 
+import asyncio
 import logging
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,6 +19,7 @@ from monitor.ingest.source import Subscribe, without_acknowledging
 from monitor.notifications.queueing import NotificationQueue
 from monitor.recording.committed import Committed
 from monitor.runtime.intake import Intake
+from monitor.runtime.publishing import publish_unrecorded_alerts
 from monitor.settings import Settings
 from monitor.settings.detection import Detectors
 from monitor.state import LiveState
@@ -95,10 +97,11 @@ class Standby(SwitchedTask):
 
 
 class _SpareQueue:
-    """A hook of the standby's commits: queues its alerts where they can be sent from."""
+    """A hook of the standby's commits: puts its alerts in the spare outbox and in the metrics."""
 
     def __init__(self, state: LiveState, stored: Sequence[Incident]) -> None:
         self._state = state
+        self._loop = asyncio.get_running_loop()
         self._stored_ids = {incident.id for incident in stored}
 
     def __call__(self, _: Store, result: BatchResult) -> None:
@@ -114,6 +117,8 @@ class _SpareQueue:
         state.sent_ids.add(each for each in raised if each.id not in self._stored_ids)
         with state.spare.writing() as spare:
             NotificationQueue(state.settings)(spare, replace(result, raised=raised))
+        alerted = [result.incidents[each.id] for each in raised if each.paged]
+        self._loop.call_soon_threadsafe(publish_unrecorded_alerts, state, alerted)
 
 
 def _take_over_owed_alerts(state: LiveState) -> None:

@@ -15,6 +15,7 @@ from monitor.settings import Settings
 from monitor.state.figures import MarketFigures, PairFigures, Progress
 from storage import EventLabels, Horizon, Incident, Stream
 from storage.incidents import has_passed
+from storage.outbox import seriousness
 
 _LONG_WEEKEND = 4 * DAY
 
@@ -80,7 +81,9 @@ class MarketView:
         active = {key: each.incident for key, each in self.recent_alerts.items() if each.active_until > time}
         last_ticks = {**(self.stored_ticks or {}), **self.last_ticks()}
         for incident in self.incidents.values():
-            if not has_passed(incident, last_ticks):
+            # While the database is away, a recent alert can be ahead of the stored incident.
+            is_outdated = incident.id in active and seriousness(incident) < seriousness(active[incident.id])
+            if not (has_passed(incident, last_ticks) or is_outdated):
                 active[incident.id] = incident
         return [
             incident

@@ -176,7 +176,7 @@ def test_the_book_goes_on_without_a_market_that_has_gone_stale(url):
 @pytest.mark.parametrize("in_cluster", [False, True])
 def test_the_book_waits_for_the_open_bar_of_a_thin_live_market(url, expected, monkeypatch, in_cluster):
     """M01 has its dislocation in a bar that only the wall clock closes, long after the others' bars."""
-    end = bar_end(DISLOCATED)
+    end = int(bar_end(DISLOCATED))
     monkeypatch.setattr(book, "wall_clock", lambda: end + 3 * MINUTE)
     next_ticks = (end < TICKS.times) & (TICKS.times < bar_end(DISLOCATED + 1))
     settings = Settings(**SETTINGS)

@@ -1,15 +1,23 @@
 """A crash while the database is away, on a real daemon."""
 
 import asyncio
+import json
 import signal
 import sqlite3
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager, suppress
+from dataclasses import replace
 
 import psutil
 import pytest
 
 from monitor.core.times import SECOND, now
+from monitor.ingest.source import Batch
+from monitor.runtime.intake import Intake
+from monitor.runtime.standby import Standby
+from monitor.settings import Settings
+from monitor.state import LiveState
 from storage import Database
+from testkit.delivery import until
 from testkit.servers import Daemon, Mosquitto, Postgres, publish, wait_for
 from testkit.vendors import send, stay_silent, vendor
 from testkit.webhooks import Webhook
@@ -86,6 +94,73 @@ def test_a_crash_is_sent_in_the_outage_and_recorded_after_it_under_the_same_id(t
         assert stored_ids(daemon.settings["database"]["url"]) == [first["incident"]]
         assert len(crashes(hook)) == 2
         assert daemon.metric("ticks_total", symbol="A") == 40
+
+
+def test_a_crash_in_the_outage_reaches_the_metrics_of_a_daemon_with_no_channel(tmp_path):
+    def alerts():
+        return [sample.labels for sample in daemon.samples("alert_active", symbol="A", severity="critical")]
+
+    with Daemon(tmp_path) as daemon:
+        began = now() // SECOND * SECOND - 600 * SECOND
+        publish(daemon.mqtt_port, [("ticks/A", ticks(100, range(30), began))])
+        daemon.wait_until_committed("A", began + 29 * SECOND)
+        with locked(daemon):
+            publish(daemon.mqtt_port, [("ticks/A", ticks(90, range(30, 35), began))])
+            (alert,) = wait_for(alerts, 60)
+        daemon.wait_until_committed("A", began + 34 * SECOND)
+        assert [each["incident"] for each in alerts()] == [alert["incident"]]
+        assert stored_ids(daemon.settings["database"]["url"]) == [alert["incident"]]
+
+
+class HandFed:
+    """A subscription that brings what the test puts in its queue."""
+
+    lost_session = False
+
+    def __init__(self):
+        self.queue = asyncio.Queue()
+        self.is_open = False
+
+    @asynccontextmanager
+    async def __call__(self, positions):
+        self.is_open = True
+        try:
+            yield self
+        finally:
+            self.is_open = False
+
+    async def receive(self):
+        return Batch([("ticks/A", json.dumps(await self.queue.get()).encode())], {}, 0)
+
+    async def acknowledge(self):
+        pass
+
+
+async def test_a_crash_after_the_outage_does_not_wait_behind_the_backlog(tmp_path):
+    began = now() // SECOND * SECOND - 600 * SECOND
+    early, late = ticks(100, range(30), began), ticks(100, range(30, 90), began)
+    crash = ticks(90, range(90, 95), began)
+    state, real, second = LiveState(Settings()), HandFed(), HandFed()
+    intake = Intake(state, real, [])
+    standby = Standby(intake, second)
+    standby.begin()
+    for batch in (early, late, []):
+        second.queue.put_nowait(batch)
+    await until(second.queue.empty)
+
+    with Database(f"{tmp_path}/db") as database:
+        running = asyncio.create_task(replace(intake, standby=standby).run(database))
+        real.queue.put_nowait(early)
+        await until(lambda: state.view.tick_counts["A"] == len(early))
+        second.queue.put_nowait(crash)
+        await until(lambda: state.view.recent_alerts or not second.is_open)
+        assert [each.severity for each in state.active_incidents()] == ["critical"]
+
+        real.queue.put_nowait(late + crash)
+        await until(lambda: not second.is_open)
+        running.cancel()
+        with suppress(asyncio.CancelledError):
+            await running
 
 
 def test_a_crash_that_was_committed_and_not_delivered_does_not_wait_for_the_database(tmp_path):
