@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
+from detectors.adaptive_threshold import adapt
+from detectors.arrays import Floats, Ints, Record, Records, kernel, record
 from detectors.table import Flags, TableDetector
 from detectors.thresholds import threshold_for
 
@@ -12,8 +13,7 @@ _WARM_UP = 8  # departures. A market with a twin has only a few in a hundred bar
 _MEMORY = 250  # departures
 _CAP = 4.0  # of a departure in the usual size, in usual sizes
 _DEPARTING_SHARE, _DEGREES = 0.2, 8  # of the noise that the threshold starts from
-_GAIN, _PRIOR_BUDGETS, _MOST_BUDGETS = 0.3, 2.0, 20.0
-_LEEWAY = math.log(4)
+_PRIOR_BUDGETS = 2.0
 _BEYOND_DOUBT = 2.0  # times the threshold
 
 
@@ -78,18 +78,9 @@ def _scan(
         if state.departures >= _WARM_UP:
             statistics[i] = size / state.usual
             ages[i] = statistics[i] > thresholds[i]
-            _adapt(state, 1 < statistics[i] / thresholds[i] < _BEYOND_DOUBT, rate)
+            adapt(state, 1 < statistics[i] / thresholds[i] < _BEYOND_DOUBT, rate, _PRIOR_BUDGETS)
             size = min(size, _CAP * state.usual)
         if size:
             state.departures += 1
             state.usual += (size - state.usual) / min(state.departures, _MEMORY)
     return statistics, ages, thresholds
-
-
-@subkernel
-def _adapt(state: Record, is_false_alarm: bool, rate: float) -> None:
-    """Move the threshold by steps that balance at one alarm a budget, and shrink as the budgets go by."""
-    if rate:
-        state.budgets = min(state.budgets + rate, _MOST_BUDGETS)
-        lift = state.lift + (is_false_alarm - rate) * _GAIN / (_PRIOR_BUDGETS + state.budgets)
-        state.lift = min(max(lift, -_LEEWAY), _LEEWAY)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from detectors.adaptive_threshold import adapt
 from detectors.arrays import Floats, Ints, Record, Records, kernel, record, subkernel
 from detectors.table import TableDetector
 from detectors.thresholds import threshold_for
@@ -14,8 +15,7 @@ _FAST, _SLOW = 0.06, 0.004  # the newest return's weight in the local and in the
 _CAP = 4.0  # of a return in the local variance, in standard deviations
 _CRASH_DEVIATIONS = 4.0
 _ECHO, _ECHO_DECAY = 0.85, 0.9
-_GAIN, _PRIOR_BUDGETS, _MOST_BUDGETS = 0.3, 4.0, 20.0
-_LEEWAY = math.log(4)
+_PRIOR_BUDGETS = 4.0
 
 
 class Jump(TableDetector):
@@ -94,7 +94,7 @@ def _scan(
         if state.moves >= _WARM_UP:
             deviation = math.sqrt(state.variance)
             statistics[i], echo = size / deviation, state.echo / deviation
-            _adapt(state, statistics[i] > max(threshold, echo), rate)
+            adapt(state, statistics[i] > max(threshold, echo), rate, _PRIOR_BUDGETS)
             if size >= crash:
                 threshold = min(threshold, _crash_threshold(state))
             thresholds[i] = max(threshold, echo)
@@ -111,15 +111,6 @@ def _crash_threshold(state: Record) -> float:
     """In turmoil, the yardstick is drawn halfway back, in logs, to the market's usual volatility."""
     drawn_back = math.exp((state.log_usual - math.log(state.variance)) / 4)
     return _CRASH_DEVIATIONS * min(max(drawn_back, 0.5), 1.0)
-
-
-@subkernel
-def _adapt(state: Record, passed: bool, rate: float) -> None:
-    """Move the threshold by steps that balance at one alarm a budget, and shrink as the budgets go by."""
-    if rate:
-        state.budgets = min(state.budgets + rate, _MOST_BUDGETS)
-        lift = state.lift + (passed - rate) * _GAIN / (_PRIOR_BUDGETS + state.budgets)
-        state.lift = min(max(lift, -_LEEWAY), _LEEWAY)
 
 
 @subkernel
