@@ -21,21 +21,29 @@ Record = Any
 _Field = str | tuple[str, int | tuple[int, ...]]  # a numpy type code, with a shape for an array
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CONSTANT = (int, float, tuple)
+_OPTIONS = {
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # No kernel is passed as a value, and wrappers for that are slow to compile.
+}
 
 _digests: dict[str, str] = {}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` with numba on its first call, and keep the result on disk."""
+    """Compile `function` with numba on its first call, and keep the result on disk.
+
+    Users wait for that at their first start. A plain loop compiles several times as fast as an expression
+    of whole arrays, or as most of numpy's functions.
+    """
     # numba names its cache after the function, and would not notice a change to a callee in another file.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 
 def subkernel(function: _Function) -> _Function:
     """A kernel that only other kernels call. Python can call it too, but then it runs uncompiled."""
     _digest(function.__module__)
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
 def _digest(name: str) -> str:

@@ -41,8 +41,9 @@ def fit(families: Records, window: _Window, markets: Ints, candidates: Ints) -> 
 
     A market that gets none, such as after a long holiday, keeps its family.
     """
+    all_bars = np.arange(window.shape[1])
     for place, market in enumerate(markets):
-        bars = np.flatnonzero(np.isfinite(window[market]))
+        bars = _bars_with_returns(window[market], all_bars)
         needed = max(FEWEST_BARS, _LEAST_SHARED * len(bars))
         family = np.full(1 + MOST_RELATIVES, NOBODY)
         family[0], size = market, 1

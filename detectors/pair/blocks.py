@@ -79,12 +79,16 @@ def _close_blocks(block: Floats, values: Floats, seen: int) -> Floats:
 @subkernel
 def _normalise(leg: Floats, out: Floats) -> None:
     # Scaling by the largest first keeps the squares from overflowing or vanishing.
-    largest, squares = max(leg.max(), -leg.min()), 0.0
+    largest = squares = 0.0
+    for value in leg:
+        largest = max(largest, abs(value))
     if largest > 0:
         for i in range(len(leg)):
             out[i] = leg[i] / largest
             squares += out[i] ** 2
-        out *= np.sqrt(len(leg) / squares)
+        scale = np.sqrt(len(leg) / squares)
+        for i in range(len(leg)):
+            out[i] *= scale
 
 
 @kernel
@@ -116,13 +120,22 @@ def _scan(
 @subkernel
 def _cosine(x: Floats, y: Floats) -> float:
     """NaN if a leg stood still, since that says nothing of how it moves with the other."""
-    if min(x.max() - x.min(), y.max() - y.min()) < _ROUNDING:
+    if _stood_still(x) or _stood_still(y):
         return np.nan
     xx = xy = yy = 0.0
     for i in range(len(x)):
         xx, xy, yy = xx + x[i] * x[i], xy + x[i] * y[i], yy + y[i] * y[i]
     # Legs that are one series must tie, not be ranked by their rounding errors.
     return float(np.rint(xy / np.sqrt(xx * yy) / _ROUNDING) * _ROUNDING)
+
+
+@subkernel
+def _stood_still(leg: Floats) -> bool:
+    lowest = highest = leg[0]
+    for value in leg:
+        lowest = min(lowest, value)
+        highest = max(highest, value)
+    return bool(highest - lowest < _ROUNDING)
 
 
 @subkernel

@@ -110,6 +110,13 @@ def _spectrum(products: Floats, start: int, end: int, waves: Floats, out: Floats
 
 
 @subkernel
+def _scale_to_mean_one(spectrum: Floats) -> None:
+    mean = spectrum.mean()
+    for frequency in range(len(spectrum)):
+        spectrum[frequency] /= mean
+
+
+@subkernel
 def _distance(before: Floats, after: Floats, ks: bool) -> float:
     ratios = gap = widest = total = 0.0
     for i in range(len(before)):
@@ -143,8 +150,8 @@ def _best_split(values: Floats, waves: Floats, ks: bool, shape_only: bool) -> tu
         _spectrum(products, 0, count - age, waves, before)
         _spectrum(products, count - age, count, waves, after)
         if shape_only:
-            before /= before.mean()
-            after /= after.mean()
+            _scale_to_mean_one(before)
+            _scale_to_mean_one(after)
         statistic = _distance(before, after, ks) ** (2 if ks else 1) * age * (count - age) / count
         if statistic > best:
             best, best_age = statistic, age

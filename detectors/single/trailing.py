@@ -90,8 +90,14 @@ def _fill(
 @subkernel
 def _in_units(returns: Floats) -> Floats:
     """Returns over their noise, which is measured by differences, since a drift leaves those alone."""
-    noise = math.sqrt(((returns[1:] - returns[:-1]) ** 2).mean() / 2)
-    return returns / noise if noise else np.zeros(len(returns))
+    squares = 0.0
+    for i in range(1, len(returns)):
+        squares += (returns[i] - returns[i - 1]) ** 2
+    noise = math.sqrt(squares / (len(returns) - 1) / 2)
+    scaled = np.empty(len(returns))
+    for i in range(len(returns)):
+        scaled[i] = returns[i] / noise if noise else 0.0
+    return scaled
 
 
 @subkernel

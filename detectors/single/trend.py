@@ -65,7 +65,10 @@ def strongest(weights: Floats, steps: Floats) -> tuple[float, int]:
     for step in range(len(steps)):
         for point in range(len(responses)):
             responses[point] += weights[step, point] * steps[step]
-    return np.abs(responses).max(), _steps_since_change(steps)
+    largest = 0.0
+    for response in responses:
+        largest = max(largest, abs(response))
+    return largest, _steps_since_change(steps)
 
 
 @subkernel

@@ -12,8 +12,8 @@ from monitor.engine.events import wording
 from monitor.engine.events.figures import Figures, Move, rounded
 from monitor.engine.events.severity import weighted
 from monitor.engine.events.wording import clock, duration, percent
+from monitor.engine.ticks.passings import Caveats, Passing
 from monitor.engine.ticks.rules import FLASH, FLOOR, FROM_LEVEL, LIMIT, SINCE_CLOSE, Rule
-from monitor.engine.ticks.sudden import Caveats, Passing
 from monitor.engine.units import STEPS, price_before
 from monitor.settings import MarketConfig
 from storage import SEVERITIES, Event, Kind, Severity, Stream, Unit

@@ -9,6 +9,7 @@ from monitor.core.times import NEVER
 from monitor.engine.ticks import ordinary_day, sudden
 from monitor.engine.ticks.flags import BAD_PRICE, LATE, TickFlag, TickFlags
 from monitor.engine.ticks.open_bars import daily_bars
+from monitor.engine.ticks.passings import Passing
 from monitor.engine.ticks.session_checks import check_below_zero
 from monitor.engine.ticks.table import MarketFindings, TickTable
 from monitor.engine.units import is_price, roll_between
@@ -84,7 +85,7 @@ def correct_closes(table: TickTable, row: int, corrections: list[Correction]) ->
             state["price"] = correction.new
 
 
-def _check(table: TickTable, row: int, bars: Bars, rules: Records) -> list[sudden.Passing]:
+def _check(table: TickTable, row: int, bars: Bars, rules: Records) -> list[Passing]:
     if not len(bars):
         return []
     return sudden.check_closes(table.states[row]["sudden"], rules, bars, table.actions, table.terms)

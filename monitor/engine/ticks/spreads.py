@@ -103,13 +103,15 @@ class Checked(NamedTuple):
 def check_spreads(states: Records, quotes: Quotes, spans: Records, least: float, step: float) -> Checked:
     """A spread under `least` is never wide: its mid cannot be far wrong."""
     prices = quotes.prices.copy()
-    is_replaced = np.zeros(len(prices), np.bool_)
+    wide = np.empty(len(prices), np.int64)
     widenings = [Widening(0, 0, 0, 0.0, 0.0)][:0]  # numba needs to see an element to know the type.
-    start = place = 0
+    start = place = wide_count = 0
     for row, stop in zip(quotes.rows, quotes.stops):  # noqa: B905 (numba has no `strict`)
         state: Record = states[row]
         for i in range(start, stop):
-            bid, ask = quotes.sides[i].min(), quotes.sides[i].max()  # A yield's bid may be the higher.
+            bid, ask = quotes.sides[i, 0], quotes.sides[i, 1]
+            if bid > ask:  # as a yield's may be
+                bid, ask = ask, bid
             is_wide = is_open = False
             if is_price(bid, step) and is_price(ask, step):
                 place = next_span(spans, place, quotes.times[i])
@@ -122,13 +124,14 @@ def check_spreads(states: Records, quotes: Quotes, spans: Records, least: float,
                 if state.widening.lasted >= _LASTING:
                     _report(state, row, widenings)
             if is_wide and abs(prices[i] - (bid / 2 + ask / 2)) <= _AT_MID * (ask - bid):
-                is_replaced[i] = True
+                wide[wide_count] = i
+                wide_count += 1
                 prices[i] = _price_of_wide_quote(state, bid, ask, is_open)
             elif state.time and is_price(prices[i], step):
                 state.previous_good = state.good
                 state.good, state.stands = prices[i], True
         start = stop
-    return Checked(prices, np.flatnonzero(is_replaced), widenings)
+    return Checked(prices, wide[:wide_count], widenings)
 
 
 @subkernel
@@ -203,10 +206,15 @@ def _begin_slot(usual: Record, slot: int) -> None:
 @subkernel
 def _low_median(peaks: Floats) -> float:
     """Of those that are not 0."""
-    known = np.count_nonzero(peaks)
+    known = 0
+    for peak in peaks:
+        known += peak != 0
     median = 0.0
     for peak in peaks[:known]:
-        if 2 * np.count_nonzero(peaks[:known] < peak) < known:
+        narrower = 0
+        for other in peaks[:known]:
+            narrower += other < peak
+        if 2 * narrower < known:
             median = max(median, peak)
     return median
 

@@ -3,9 +3,6 @@
 Ticks are not stored, so unlike a bar detector's state, this cannot be rebuilt: the database keeps it.
 """
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from detectors.arrays import Floats, Record, Records, kernel, subkernel
@@ -18,8 +15,9 @@ from monitor.core.times import DAY, MINUTE, NEVER, SECOND
 from monitor.engine.events.figures import Level
 from monitor.engine.ticks.cleaning import Columns, next_span
 from monitor.engine.ticks.evidence import is_blip, is_halted
-from monitor.engine.ticks.flags import DISPUTED, SETS_CLOSE
+from monitor.engine.ticks.flags import SETS_CLOSE
 from monitor.engine.ticks.ordinary_day import ORDINARY_DAY, learn
+from monitor.engine.ticks.passings import Passing, close_passing, no_passings, tick_passing
 from monitor.engine.ticks.rule_checks import check_flash, check_level, check_size
 from monitor.engine.ticks.rules import ANY_WINDOW, FLASH, FROM_LEVEL, SINCE_CLOSE
 from monitor.engine.ticks.terms import Terms
@@ -33,7 +31,7 @@ from monitor.engine.ticks.trading_day import (
     quoted,
     roll_prices,
 )
-from monitor.engine.units import action_ratio, change, is_price
+from monitor.engine.units import action_ratio, is_price
 from monitor.settings.market_types import FALL, RISE
 from storage import Bars
 
@@ -52,44 +50,7 @@ SUDDEN = np.dtype(
 )
 
 _GAP = 10 * MINUTE  # A longer time without a tick, in trading hours, is a gap.
-_GAP_NAMED = 30 * MINUTE  # Messages name a gap for so long after it.
 _NO_WITNESS, _ONE_WITNESS = 0, 1
-
-
-class Caveats(NamedTuple):
-    """What a reader should know of the ticks behind an alarm."""
-
-    gap: int
-    """How long the market had no tick, if that was part of the move; or 0."""
-    is_after_hours: bool
-    is_one_print: bool
-    is_disputed: bool
-
-
-_NO_CAVEATS = Caveats(0, False, False, False)
-
-
-class Passing(NamedTuple):
-    """A rule's alarm, as compiled code raises it."""
-
-    rule: int
-    """Its place among the market's rules."""
-    is_close: bool
-    start: int
-    end: int
-    """From the price at which the move began to the one that passed the rule."""
-    detected_at: int
-    close_day: int
-    day: int
-    grade: int
-    move: float
-    price: float
-    day_change: float
-    statistic: float
-    threshold: float
-    sharpness: float
-    """The last step of the price, over an ordinary day's sharpest minute. It shows a gap at the open."""
-    caveats: Caveats
 
 
 def begin(state: Record, step: float) -> None:
@@ -103,12 +64,6 @@ def flash_level(state: Record) -> Level:
     is_known = learned["yardsticks"] > 0
     peak = (learned["today"][is_known] / learned["yardsticks"][is_known]).max(initial=0)
     return Level(bool(is_known.any()), peak / learned["threshold"] if peak else 0.0)
-
-
-@subkernel
-def no_passings() -> list[Passing]:
-    """numba needs to see an element to know a list's type."""
-    return [Passing(0, False, 0, 0, 0, 0, 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, _NO_CAVEATS)][:0]
 
 
 @subkernel
@@ -269,7 +224,7 @@ def _check_tick(state: Record, rules: Records, needed: int, terms: Terms, passin
             is_further = price != before and rule.direction == direction
             has_passed = is_further and _check_move(state, rule, stairs, terms)
         if has_passed:
-            passings.append(_tick_passing(state, rule, i, before, needed == _NO_WITNESS, terms.step))
+            passings.append(tick_passing(state, rule, i, before, needed == _NO_WITNESS, terms.step))
 
 
 @subkernel
@@ -321,60 +276,4 @@ def _check_close(
             if has_passed:
                 rule.until = max(rule.until, time - 1)
         if has_passed:
-            passings.append(_close_passing(days, rule, i, close, day, time, terms.step))
-
-
-@subkernel
-def _tick_passing(
-    state: Record, rule: Record, place: int, before: float, is_one_print: bool, step: float
-) -> Passing:
-    """For the agreed price, which has just come from `before`."""
-    days: Record = state.days
-    time, price = state.heard.agreed_at, state.heard.agreed
-    day, close_day, close, close_at = days.day, days.close_day, days.close, days.close_at
-    if is_past_close(days):
-        day, close_day, close, close_at = max(days.day + 1, time // DAY), days.day, days.last, days.last_at
-    has_gap = rule.start <= days.gap_start and time - days.gap_end <= _GAP_NAMED
-    gap = days.gap_end - days.gap_start if has_gap else 0
-    yardstick = state.flash.yardsticks[flash.MINUTE_WINDOW]
-    is_sharp = yardstick > 0 and not (time == days.gap_end and time - days.gap_start > WINDOWS[-1])
-    return Passing(
-        rule=place,
-        is_close=False,
-        start=rule.start,
-        end=time,
-        detected_at=days.time,
-        close_day=close_day,
-        day=day,
-        grade=rule.raised,
-        move=rule.move,
-        price=quoted(days, price),
-        day_change=change(close, price, step) if close_at != NEVER else math.nan,
-        statistic=rule.statistic,
-        threshold=rule.threshold,
-        sharpness=abs(change(before, price, step)) / yardstick if is_sharp else 0.0,
-        caveats=Caveats(gap, is_after_hours(days), is_one_print, bool(state.marks & DISPUTED)),
-    )
-
-
-@subkernel
-def _close_passing(
-    days: Record, rule: Record, place: int, close: float, day: int, time: int, step: float
-) -> Passing:
-    return Passing(
-        rule=place,
-        is_close=True,
-        start=rule.start,
-        end=time,
-        detected_at=time,
-        close_day=days.close_day,
-        day=day,
-        grade=rule.raised,
-        move=rule.move,
-        price=quoted(days, close),
-        day_change=change(days.close, close, step) if days.close_at != NEVER else math.nan,
-        statistic=rule.statistic,
-        threshold=rule.threshold,
-        sharpness=0.0,
-        caveats=_NO_CAVEATS,
-    )
+            passings.append(close_passing(days, rule, i, close, day, time, terms.step))

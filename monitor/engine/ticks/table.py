@@ -28,11 +28,12 @@ from monitor.engine.ticks.open_bars import (
     has_bar_due,
     roll_bars,
 )
+from monitor.engine.ticks.passings import Passing, no_passings
 from monitor.engine.ticks.ranges import RANGE
 from monitor.engine.ticks.rule_checks import rule_table
 from monitor.engine.ticks.rules import Rule
 from monitor.engine.ticks.session_checks import SESSION_CHECKS, check_hours, check_prices
-from monitor.engine.ticks.sudden import SUDDEN, Passing, check_silence, check_ticks, no_passings
+from monitor.engine.ticks.sudden import SUDDEN, check_silence, check_ticks
 from monitor.engine.ticks.terms import Terms, Timing
 from monitor.engine.ticks.trading_day import roll_prices
 from monitor.engine.units import STEPS, action_table, is_price, roll_between
@@ -104,11 +105,11 @@ class Findings(NamedTuple):
 
 
 class _Output(NamedTuple):
-    """What the kernel has found, for one market after another."""
+    """Room for what the kernel finds, for one market after another."""
 
     closed: ClosedBars
-    flags: TickFlags
-    passings: list[Passing]
+    prices: LegPrices
+    """The clean ones. Empty if they are not wanted."""
     totals: Records
     """Each of `_TOTALS` before the first market, and after each."""
 
@@ -150,13 +151,14 @@ class TickTable:
             self.open_bars = wider
 
     def add_ticks(self, batch: Batch, *, keeps_prices: bool = False) -> Findings:
-        prices = np.empty(len(batch.times) + HELD * len(batch.rows) if keeps_prices else 0, LEG_PRICE)
         first, last = _extent(self.states, batch.rows, batch.times)
         spans = self.calendar.spans(first, last) if first <= last else _NO_SPANS
-        output = _add_ticks(
-            self.states, self.open_bars, self.rules, batch, spans, self.actions, self.terms, prices
+        room = _room_for_ticks(len(batch.times) + HELD)
+        output = _blank_output(batch, self.open_bars.shape[2], keeps_prices)
+        flags, passings = _add_ticks(
+            self.states, self.open_bars, self.rules, batch, spans, self.actions, self.terms, room, output
         )
-        return _by_row(output, prices, batch.rows)
+        return _by_row(output, flags, passings, batch.rows)
 
     def are_waiting(self, rows: Ints, untils: Ints) -> NDArray[np.bool_]:
         """Which markets have a tick that waits for witnesses, or a bar that closes by their time."""
@@ -201,20 +203,39 @@ def _blank_state(step: float) -> Record:
     return state
 
 
-def _by_row(output: _Output, prices: LegPrices, rows: Ints) -> Findings:
+def _room_for_ticks(count: int) -> Columns:
+    return Columns(
+        times=np.empty(count, np.int64),
+        prices=np.empty(count),
+        ranges=np.empty(count, RANGE),
+        marks=np.empty(count, np.int64),
+    )
+
+
+def _blank_output(batch: Batch, most_open_bars: int, keeps_prices: bool) -> _Output:
+    most_ticks = len(batch.times) + len(batch.rows) * HELD
+    most_bars = most_ticks + len(batch.rows) * most_open_bars
+    return _Output(
+        closed=ClosedBars(np.empty((3, most_bars), BAR), np.zeros(3, np.int64)),
+        prices=np.empty(most_ticks if keeps_prices else 0, LEG_PRICE),
+        totals=np.zeros(len(batch.rows) + 1, _TOTALS),
+    )
+
+
+def _by_row(output: _Output, flags: TickFlags, passings: list[Passing], rows: Ints) -> Findings:
     findings = Findings({}, {}, {}, {})
     bars, counts = output.closed
     intraday, daily, revised = (bars[kind, : counts[kind]].copy() for kind in (INTRADAY, DAILY, REVISED))
     for place in np.flatnonzero(output.totals[:-1] != output.totals[1:]).tolist():
         parts = map(slice, output.totals.item(place), output.totals.item(place + 1))
-        own_bars, days, revisions, flags, passings, own_prices = parts
+        own_bars, days, revisions, own_flags, own_passings, own_prices = parts
         if own_prices.start < own_prices.stop:
-            findings.prices[rows.item(place)] = prices[own_prices]
+            findings.prices[rows.item(place)] = output.prices[own_prices]
         if len(closed := intraday[own_bars]):
             findings.intraday[rows.item(place)] = closed
         if revisions.start < revisions.stop:
             findings.revised[rows.item(place)] = revised[revisions]
-        others = MarketFindings(daily[days], output.flags[flags], output.passings[passings])
+        others = MarketFindings(daily[days], flags[own_flags], passings[own_passings])
         if len(others.days) or others.flags or others.passings:
             findings.others[rows.item(place)] = others
     return findings
@@ -229,19 +250,11 @@ def _add_ticks(
     spans: Records,
     actions: Floats,
     terms: Terms,
-    prices: Records,
-) -> _Output:
-    """The way of a tick. Unless `prices` is empty, it gets the clean ones."""
-    most_ticks = len(batch.times) + HELD
-    most_bars = len(batch.times) + len(batch.rows) * (HELD + open_bars.shape[2])
-    room = Columns(
-        np.empty(most_ticks, np.int64),
-        np.empty(most_ticks),
-        np.empty(most_ticks, RANGE),
-        np.empty(most_ticks, np.int64),
-    )
-    closed = ClosedBars(np.empty((3, most_bars), BAR), np.zeros(3, np.int64))
-    totals = np.zeros(len(batch.rows) + 1, _TOTALS)
+    room: Columns,
+    output: _Output,
+) -> tuple[TickFlags, list[Passing]]:
+    """The way of a tick. Each market's clean ticks pass through `room`."""
+    closed, prices, totals = output
     flags = no_flags()
     passings = no_passings()
 
@@ -285,14 +298,14 @@ def _add_ticks(
         total.revised = closed.counts[REVISED]
         total.flags, total.passings = len(flags), len(passings)
         total.prices = price_count
-    return _Output(closed, flags, passings, totals)
+    return flags, passings
 
 
 @kernel
 def _are_waiting(
     states: Records, open_bars: Records, rows: Ints, untils: Ints, terms: Terms
 ) -> NDArray[np.bool_]:
-    waiting = np.zeros(len(rows), np.bool_)
+    waiting = np.empty(len(rows), np.bool_)
     for place, row in enumerate(rows):
         state: Record = states[row]
         until = untils[place]
