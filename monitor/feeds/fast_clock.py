@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 
@@ -26,44 +27,64 @@ HISTORY_ENDS = FIRST_CRISIS - _PRELUDE
 """The ticks before this go at full speed, to warm up the detectors."""
 
 
-async def publish_simulation(
-    source: Source, seed: int = 0, speed: float = SPEED, has_arrived: Callable[[int], bool] = lambda _: True
-) -> None:
-    """Runs until cancelled. It skips the hours when all is shut, and never overtakes the real clock.
-
-    Where the caller can tell that a stamp `has_arrived`, the history waits for the daemon. Its first
-    events then come early, and no backlog hides the first crisis.
-    """
-
-    async def send_history(part: Ticks) -> None:
-        await publisher.send(part)
-        while not has_arrived(part.times.item(-1)):
-            await asyncio.sleep(_POLL)
-
-    days = simulate(seed)
+async def publish_simulation(source: Source, seed: int = 0, speed: float = SPEED) -> None:
+    """Runs until cancelled."""
     async with Publisher(source) as publisher:
-        closes = await asyncio.to_thread(next, days)
+        simulation = Simulation(publisher, seed)
+        await simulation.publish_closes()
+        await simulation.publish_past_ticks()
+        await simulation.publish_live(speed)
+
+
+class Simulation:
+    """Publishes the simulated prices in three parts, which must come in this order."""
+
+    def __init__(
+        self, publisher: Publisher, seed: int = 0, has_arrived: Callable[[int], bool] = lambda _: True
+    ) -> None:
+        """Where the caller can tell that a stamp `has_arrived`, the history waits for the daemon.
+
+        Its first events then come early, and no backlog hides the first crisis.
+        """
+        self._publisher = publisher
+        self._has_arrived = has_arrived
+        self._days = simulate(seed)
+
+    async def publish_closes(self) -> None:
+        closes = await self._simulate_more()
         years = (closes.times - closes.times[0]) // _YEAR
         for year in np.unique(years):
-            await send_history(closes[years == year])
-        ticks = await asyncio.to_thread(next, days)
+            await self._send_and_wait(closes[years == year])
+
+    async def publish_past_ticks(self) -> None:
+        ticks = await self._simulate_more()
         while ticks.times[-1] < HISTORY_ENDS:
-            await publisher.send(ticks)
-            ticks = await asyncio.to_thread(next, days)
-        await send_history(ticks[ticks.times < HISTORY_ENDS])
-        ticks = ticks[ticks.times >= HISTORY_ENDS]
+            await self._publisher.send(ticks)
+            ticks = await self._simulate_more()
+        await self._send_and_wait(ticks[ticks.times < HISTORY_ENDS])
+        rest_of_day = ticks[ticks.times >= HISTORY_ENDS]
+        self._days = chain([rest_of_day], self._days)
         log.info("the simulated history is published, and a crisis is about to begin")
 
+    async def publish_live(self, speed: float = SPEED) -> None:
+        """Runs until cancelled. It skips the hours when all is shut, and never overtakes the real clock."""
         clock = HISTORY_ENDS
-        while True:
-            if not len(ticks):
-                ticks = next(days)
-            if ticks.times[0] - clock > HOUR:  # All markets are shut.
-                clock = ticks.times.item(0)
-            clock = min(advanced(clock, speed), now())
-            due = int(np.searchsorted(ticks.times, clock))
-            await asyncio.gather(publisher.send(ticks[:due]), asyncio.sleep(_PAUSE))
-            ticks = ticks[due:]
+        for ticks in self._days:
+            while len(ticks):
+                if ticks.times[0] - clock > HOUR:  # All markets are shut.
+                    clock = ticks.times.item(0)
+                clock = min(advanced(clock, speed), now())
+                due = int(np.searchsorted(ticks.times, clock))
+                await asyncio.gather(self._publisher.send(ticks[:due]), asyncio.sleep(_PAUSE))
+                ticks = ticks[due:]
+
+    async def _simulate_more(self) -> Ticks:
+        return await asyncio.to_thread(next, self._days)
+
+    async def _send_and_wait(self, ticks: Ticks) -> None:
+        await self._publisher.send(ticks)
+        while not self._has_arrived(ticks.times.item(-1)):
+            await asyncio.sleep(_POLL)
 
 
 def advanced(clock: int, speed: float) -> int:

@@ -67,7 +67,8 @@ async def work_alone(
         broker = await _broker(state, stack)
         feed_file = stack.enter_context(closing(FeedFile(_source_directory(state.settings) / "feeds.db")))
         feed_queue = FeedQueue(feed_file)
-        await asyncio.to_thread(compile_kernels, state.settings)
+        if not state.simulated:  # The demo compiles each kernel before it publishes the prices that need it.
+            await asyncio.to_thread(compile_kernels, state.settings)
 
         hooks = [RetentionHook(state.settings.retention), *hooks]
         intake = Intake(state, broker.subscription, hooks, feed_queue.subscription)

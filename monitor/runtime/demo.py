@@ -7,13 +7,16 @@ import tempfile
 
 from monitor.contagion import ContagionModels, MarketLink
 from monitor.core.formats import as_line
+from monitor.core.tasks import in_daemon_thread
 from monitor.engine.result import BatchResult
-from monitor.feeds.fast_clock import publish_simulation
+from monitor.engine.warm_up import compile_daily_kernels, compile_kernels
+from monitor.feeds.fast_clock import HISTORY_ENDS, Simulation
+from monitor.feeds.publisher import Publisher
 from monitor.feeds.simulator import ENTRIES, INDICES
 from monitor.runtime import daemon
 from monitor.settings.loading import load
 from monitor.state import BackgroundTask, LiveState
-from storage import Store
+from storage import Event, Store
 
 _SUMMARY_EVERY = 15  # seconds
 
@@ -38,7 +41,7 @@ def run_demo() -> None:
         url = f"http://{settings.http.host}:{settings.http.port}/"
         _say(f"Shockwatch demo: all prices are simulated. The page is at {url}, and Ctrl-C stops it.")
         background_tasks: list[BackgroundTask] = [_publish_prices, functools.partial(_keep_summarising, url)]
-        daemon.run(settings, background_tasks, hooks=[_print_events], simulated=True)
+        daemon.run(settings, background_tasks, hooks=[EventPrinter()], simulated=True)
 
 
 def _free_port(port: int) -> int:
@@ -52,16 +55,39 @@ def _free_port(port: int) -> int:
 
 
 async def _publish_prices(state: LiveState) -> None:
-    await publish_simulation(state.settings.source, has_arrived=lambda stamp: _has_tick(state, stamp))
+    """Daily closes need only half of the kernels, so the first events do not wait for the rest."""
+    settings = state.settings
+    await in_daemon_thread(lambda: compile_daily_kernels(settings))
+    async with Publisher(settings.source) as publisher:
+        simulation = Simulation(publisher, has_arrived=lambda stamp: _has_tick(state, stamp))
+        _say("\nTen years of daily closes. Each market's first change of volatility follows.\n")
+        await simulation.publish_closes()
+        await in_daemon_thread(lambda: compile_kernels(settings))
+        _say("\nSix weeks of ticks, from which the intraday detectors learn. The page has their events.\n")
+        await simulation.publish_past_ticks()
+        _say("\nLive prices, on a fast clock. All events follow.\n")
+        await simulation.publish_live()
 
 
 def _has_tick(state: LiveState, stamp: int) -> bool:
     return any(newest >= stamp for newest in state.view.last_ticks().values())
 
 
-def _print_events(_: Store, result: BatchResult) -> None:
-    if result.events:
-        _say("\n".join(map(as_line, result.events)))
+class EventPrinter:
+    """A hook of the commits. The history has thousands of events, so it prints only one for each market."""
+
+    def __init__(self) -> None:
+        self._shown_symbols: set[str] = set()
+
+    def __call__(self, _: Store, result: BatchResult) -> None:
+        for event in result.events:
+            if event.detected_at >= HISTORY_ENDS or self._is_first_change_of_volatility(event):
+                self._shown_symbols.add(event.symbol)
+                _say(as_line(event))
+
+    def _is_first_change_of_volatility(self, event: Event) -> bool:
+        is_of_volatility = event.message.startswith(f"{event.symbol} volatility ")
+        return is_of_volatility and event.symbol not in self._shown_symbols
 
 
 async def _keep_summarising(url: str, state: LiveState) -> None:
