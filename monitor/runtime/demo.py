@@ -60,7 +60,7 @@ async def _publish_prices(state: LiveState) -> None:
     await in_daemon_thread(lambda: compile_daily_kernels(settings))
     async with Publisher(settings.source) as publisher:
         simulation = Simulation(publisher, has_arrived=lambda stamp: _has_tick(state, stamp))
-        _say("\nTen years of daily closes. Each market's first change of volatility follows.\n")
+        _say("\nTen years of daily closes. One event of each market follows, and the page has them all.\n")
         await simulation.publish_closes()
         await in_daemon_thread(lambda: compile_kernels(settings))
         _say("\nSix weeks of ticks, from which the intraday detectors learn. The page has their events.\n")
