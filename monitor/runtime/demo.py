@@ -7,7 +7,6 @@ import tempfile
 
 from monitor.contagion import ContagionModels, MarketLink
 from monitor.core.formats import as_line
-from monitor.core.tasks import in_daemon_thread
 from monitor.engine.result import BatchResult
 from monitor.engine.warm_up import compile_daily_kernels, compile_kernels
 from monitor.feeds.fast_clock import HISTORY_ENDS, Simulation
@@ -57,12 +56,12 @@ def _free_port(port: int) -> int:
 async def _publish_prices(state: LiveState) -> None:
     """Daily closes need only half of the kernels, so the first events do not wait for the rest."""
     settings = state.settings
-    await in_daemon_thread(lambda: compile_daily_kernels(settings))
+    await asyncio.to_thread(compile_daily_kernels, settings)
     async with Publisher(settings.source) as publisher:
         simulation = Simulation(publisher, has_arrived=lambda stamp: _has_tick(state, stamp))
         _say("\nTen years of daily closes. One event of each market follows, and the page has them all.\n")
         await simulation.publish_closes()
-        await in_daemon_thread(lambda: compile_kernels(settings))
+        await asyncio.to_thread(compile_kernels, settings)
         _say("\nSix weeks of ticks, from which the intraday detectors learn. The page has their events.\n")
         await simulation.publish_past_ticks()
         _say("\nLive prices, on a fast clock. All events follow.\n")
