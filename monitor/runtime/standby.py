@@ -61,11 +61,13 @@ class Standby(SwitchedTask):
             self.end()
 
     def _is_ahead(self) -> bool:
-        own = self._own_state.view.last_ticks() if self._own_state else {}
-        if not own:
+        """With a backlog of its own, it would only slow the real writer down."""
+        if self._own_state is None or any(self._own_state.health.backlogs.values()):
             return False
+        own = self._own_state.view.last_ticks()
         real = self._intake.state.view.last_ticks()
-        return max(own.values()) > max(real.get(symbol, NEVER) for symbol in own) + _CAUGHT_UP
+        real_newest = max((real.get(symbol, NEVER) for symbol in own), default=NEVER)
+        return max(own.values(), default=NEVER) > real_newest + _CAUGHT_UP
 
     async def _watch(self) -> None:
         log.warning("watching floors, limits and sudden moves in memory, until the database takes commits")
