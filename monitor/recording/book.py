@@ -157,15 +157,18 @@ class BookRunner:
         if entries == self._entries:
             return False
         has_new_markets = self._entries is not None and not entries.keys() <= self._entries.keys()
-        known = self._entries or {}
-        self.markets = {
-            symbol: self.markets[symbol]
-            if known.get(symbol) == entry
-            else self._engine.settings.market(symbol, entry)
-            for symbol, entry in entries.items()
-        }
+        self.markets = {symbol: self._config(symbol, entry) for symbol, entry in entries.items()}
         self._entries = entries
         return has_new_markets
+
+    def _config(self, symbol: str, entry: str) -> MarketConfig:
+        """Working one out is slow for a whole exchange, so any that is at hand is used."""
+        running = self._engine.markets.get(symbol)
+        if running and running.stored.calendar == entry:
+            return running.config
+        if self._entries and self._entries.get(symbol) == entry:
+            return self.markets[symbol]
+        return self._engine.settings.market(symbol, entry)
 
     def _first_open_end(self, store: Store, stored: Sequence[BookMarket]) -> int:
         """The end of the oldest bar that a live market has open. It will come, however thin the feed."""

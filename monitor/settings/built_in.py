@@ -109,6 +109,8 @@ _PATTERNS = {
     f"{_DOLLAR}[/_-]?{_DOLLAR}": MarketConfig(type="peg"),
     f"{_COIN}[/_-]?({_DOLLAR}|{_CURRENCY}|{_COIN})|[A-Z0-9]{{2,}}-USD": MarketConfig(type="crypto"),
 }
+_COMPILED_PATTERNS = [(re.compile(pattern), market) for pattern, market in _PATTERNS.items()]
+_UNKNOWN = MarketConfig()
 _FINNHUB_VENUES = re.compile("^(BINANCE|COINBASE|KRAKEN|OANDA|FXCM):")
 
 # How each kind of feed spells a US share. At Yahoo, five letters that end in X are a mutual fund.
@@ -142,5 +144,5 @@ def _by_name(name: str) -> MarketConfig:
     ticker, _, suffix = name.rpartition(".")
     if ticker and (exchange := _NAMES.get(f".{suffix}")):
         return MarketConfig(type="index" if name in _SUFFIXED_INDICES.split() else "share", calendar=exchange)
-    matches = (market for pattern, market in _PATTERNS.items() if re.fullmatch(pattern, name))
-    return next(matches, MarketConfig())
+    matches = (market for pattern, market in _COMPILED_PATTERNS if pattern.fullmatch(name))
+    return next(matches, _UNKNOWN)
