@@ -35,7 +35,7 @@ class Coordinator:
         # The background tasks now write through the coordinator's fence, so they fail if it is replaced.
         self.state.database = writer.recorder.database
         try:
-            book = BookReader(writer.recorder)
+            book = SystemicReader(writer.recorder)
             await self._follow_book(book)  # The background tasks begin with all markets known.
             await until_one_ends(
                 self._follow_partitions(writer, book),
@@ -49,9 +49,9 @@ class Coordinator:
         await task(self.state)
         await asyncio.Event().wait()  # A task that has nothing to do must not end the coordinator.
 
-    async def _follow_partitions(self, writer: Writer, book: "BookReader") -> None:
+    async def _follow_partitions(self, writer: Writer, book: "SystemicReader") -> None:
         """Keep running the formulas, the pairs and the book on what the partitions commit."""
-        pairs = _PairRunner(writer.recorder)
+        pairs = PairRunner(writer.recorder)
         formulas = FormulaRunner(writer.recorder)
         while True:
             if writer.recorder.settings.formulas:
@@ -60,7 +60,7 @@ class Coordinator:
             await self._follow_book(book)
             await asyncio.sleep(_POLL)
 
-    async def _follow_book(self, book: "BookReader") -> None:
+    async def _follow_book(self, book: "SystemicReader") -> None:
         has_news = await off_loop(book.read)
         publish_stored_ticks(self.state, book.last_ticks)
         if has_news:
@@ -84,7 +84,7 @@ class FormulaRunner:
         return result
 
 
-class _PairRunner:
+class PairRunner:
     """Runs the pairs whose markets have new bars in the database."""
 
     def __init__(self, recorder: Recorder) -> None:
@@ -104,7 +104,7 @@ class _PairRunner:
         return result
 
 
-class BookReader:
+class SystemicReader:
     """Reads what the coordinator shows of the whole book, which other workers keep."""
 
     def __init__(self, recorder: Recorder) -> None:

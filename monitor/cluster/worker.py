@@ -178,7 +178,7 @@ class Worker:
         def has_market(symbol: str) -> bool:
             return partition(symbol, self._source.partitions) == number and not is_formula(symbol)
 
-        assignment = Assignment(name, epoch, has_market, has_pairs=False)
+        assignment = Assignment(name, epoch, has_market, has_book=False)
         subscribe = partial(subscription, self._source, number)
         intake = Intake(self._state, subscribe, [retention, *hooks], assignment=assignment, stall=_ELECTION)
         standby = Standby(intake, subscribe)

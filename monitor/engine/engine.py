@@ -29,7 +29,9 @@ from storage import StoredMarket
 
 log = logging.getLogger(__name__)
 
-_GROWTH = 8  # from one group of like markets to the next, so that few rows go unused and few calls are made
+# Each new group of like markets is this many times as large as the last. So few rows are unused, and a batch
+# needs few calls.
+_GROWTH = 8
 _LARGEST_GROUP = 1024
 
 
@@ -61,7 +63,10 @@ class Engine:
     """A market's events depend only on its own ticks, in order: not on batches, pace or restarts."""
 
     def __init__(self, settings: Settings, share: str = "", quarantine: Quarantine | None = None) -> None:
-        """`share` names its part of a cluster's feed. Raises `UserError` for bad detection settings."""
+        """In a cluster, `share` is the name of the engine's assignment.
+
+        Raises `UserError` for bad detection settings.
+        """
         bars = settings.bars
         self.settings = settings
         """May be replaced by ones with the same `bars` and `detection`. See `is_outdated`."""
@@ -84,9 +89,11 @@ class Engine:
                     group.add_ticks(_batch(passed, group.config), result)
 
     def wait_until(self, times: Mapping[str, int], result: BatchResult, most: int | None = None) -> None:
-        """No tick is coming that is older than its market's time: settle held ticks, and close due bars.
+        """Move these markets' time on without a tick: settle their held ticks, and close the bars that are
+        due.
 
-        With `most`, stop once the result has so many such markets.
+        The caller promises that no tick older than a market's given time is still to come. With `most`, stop
+        once `result.waited` has that many markets.
         """
         by_group: defaultdict[MarketGroup, dict[int, int]] = defaultdict(dict)
         for symbol, time in times.items():

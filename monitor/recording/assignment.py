@@ -15,14 +15,16 @@ class Assignment:
     The database refuses commits with a lower one than it has seen.
     """
     has_market: Callable[[str], bool] = lambda _: True
-    has_pairs: bool = True
+    has_book: bool = True
     """Whether it runs what spans several markets: the pairs and the book."""
+
+    @property
+    def in_cluster(self) -> bool:
+        return self.epoch is not None
 
     def covers(self, symbol: str, kind: str) -> bool:
         """Whether events and incidents of this symbol and kind are the assignment's."""
-        return (
-            self.has_pairs if kind in ("comovement", "systemic", "dislocation") else self.has_market(symbol)
-        )
+        return self.has_book if kind in ("comovement", "systemic", "dislocation") else self.has_market(symbol)
 
 
 EVERYTHING = Assignment()

@@ -36,7 +36,7 @@ _Missing = dict[str, dict[Horizon, Bars]]
 
 
 @dataclass(frozen=True, slots=True)
-class _Record:
+class _MergedBars:
     """A stream's stored bars, with those of the files wherever it has none."""
 
     bars: Bars
@@ -124,7 +124,7 @@ class Backfill:
         """Run new detectors over the completed records. Gives the bars and the events that were missed."""
 
         @functools.lru_cache(32)
-        def record(symbol: str, horizon: Horizon) -> _Record:
+        def record(symbol: str, horizon: Horizon) -> _MergedBars:
             stream = Stream(symbol, horizon)
             completed = _complete(store, stream, built.get(stream))
             if horizon == "daily" and stream in built:
@@ -184,7 +184,7 @@ class Backfill:
         )
 
 
-def _detect(market: Market, horizon: Horizon, record: _Record) -> Iterator[Event]:
+def _detect(market: Market, horizon: Horizon, record: _MergedBars) -> Iterator[Event]:
     """Run the detectors over the bars.
 
     It stops before stored bars whose events the daemon has yet to report.
@@ -196,7 +196,7 @@ def _detect(market: Market, horizon: Horizon, record: _Record) -> Iterator[Event
         yield from market.horizon(horizon).add_bars(bars[first : first + _CHUNK])
 
 
-def _complete(store: Store, stream: Stream, built: Bars | None) -> _Record:
+def _complete(store: Store, stream: Stream, built: Bars | None) -> _MergedBars:
     """Merge the stored bars with those that were built from the files. Where they overlap, the stored win."""
     stored = store.bars(stream.symbol, stream.horizon)
     built = stored[:0] if built is None else built
@@ -209,10 +209,12 @@ def _complete(store: Store, stream: Stream, built: Bars | None) -> _Record:
     earlier = store.events(symbols=[stream.symbol], horizon=stream.horizon, before=starts.item(0))
     watched_at = [event.detected_at for event in earlier if event.incident]
     forgotten = range(watched_at[0], starts.item(0)) if watched_at else range(0)
-    return _Record(bars[order], order >= len(stored), forgotten)
+    return _MergedBars(bars[order], order >= len(stored), forgotten)
 
 
-def _with_better_closes(store: Store, symbol: str, record: _Record, built: Mapping[Stream, Bars]) -> _Record:
+def _with_better_closes(
+    store: Store, symbol: str, record: _MergedBars, built: Mapping[Stream, Bars]
+) -> _MergedBars:
     """Replace the latest closes that were not watched to the end, where the files know better.
 
     Such a close was the last price before an outage, or came from a file that was saved during the day.
@@ -231,7 +233,7 @@ def _with_better_closes(store: Store, symbol: str, record: _Record, built: Mappi
                 old["high"] = np.maximum(old["high"], np.fmax(new["high"], new["close"]))
                 old["low"] = np.minimum(old["low"], np.fmin(new["low"], new["close"]))
                 imported[place] = True
-    return _Record(bars, imported, record.forgotten, corrections)
+    return _MergedBars(bars, imported, record.forgotten, corrections)
 
 
 def _is_better(new: Record, new_intraday: Bars, old: Record, old_intraday: Bars) -> bool:

@@ -18,11 +18,13 @@ from monitor.settings import MarketConfig
 from storage import HORIZONS, Event, Horizon, Store, Stream
 from storage.book import BookMarket, BookRecord
 
-_PATIENCE, _CLUSTER_PATIENCE = 3.0, 30.0  # seconds. A cluster needs time to replace a worker or a node.
+_PATIENCE = 3.0  # seconds to wait for a silent market's bar
+_CLUSTER_PATIENCE = 30.0  # A cluster needs time to replace a worker or a node.
 _LIVE = 35 * MINUTE  # after its end, by when the wall clock has closed a bar even of a thin and delayed feed
-_JOINING = 5.0  # seconds after one partition's new markets, in which the others' are expected
-_REST = 50  # times as long as a look at the markets took, so that looking costs 2% of a core at most
-_SMALL = 100  # markets, up to which the book runs in the commit of a batch of ticks
+_JOINING = 5.0  # In a cluster, seconds to wait after new markets appear, for those of the other partitions.
+# After reading the stored markets, rest this many times as long as it took. That caps it at 2% of a core.
+_REST = 50
+_SMALL = 100  # A book of up to this many markets runs inside the commit of a batch of ticks.
 
 
 class BookRunner:
@@ -37,8 +39,8 @@ class BookRunner:
         self._engine = engine
         self._is_import = is_import
         self._has_all_markets = assignment is EVERYTHING
-        self._is_assigned = assignment.has_pairs
-        self._in_cluster = assignment.epoch is not None
+        self._is_assigned = assignment.has_book
+        self._in_cluster = assignment.in_cluster
         self._patience = _CLUSTER_PATIENCE if self._in_cluster else _PATIENCE
         self.horizons = {
             horizon: HorizonRunner(
@@ -49,7 +51,7 @@ class BookRunner:
         self.listening = ListeningTime()
         self.markets: dict[str, MarketConfig] = {}
         self._entries: dict[str, str] | None = None
-        """The stored entries that `markets` were made from."""
+        """The stored settings from which `markets` was made, by symbol."""
         self._look_at = 0.0
         """When to look again, in the seconds of `listening`."""
         self._rest = Deadline(0)
@@ -67,8 +69,8 @@ class BookRunner:
         return any(runner.is_behind for runner in self.horizons.values())
 
     @property
-    def is_quick(self) -> bool:
-        """Whether a batch of ticks can wait for it."""
+    def fits_in_a_batch(self) -> bool:
+        """Whether it is small and up to date, so that it would not delay a batch of ticks."""
         return len(self.markets) <= _SMALL and not self.is_behind
 
     @property
@@ -80,7 +82,7 @@ class BookRunner:
         return {horizon: runner.figures for horizon, runner in self.horizons.items() if runner.figures}
 
     def pair_limits(self) -> dict[Stream, int]:
-        """Each pair that it has ever chosen, and the key up to which that is to run."""
+        """Each pair that the book has ever chosen, and the bar key up to which that pair is to run."""
         return {pair: key for runner in self.horizons.values() for pair, key in runner.pair_limits.items()}
 
     def displaced_pairs(self) -> set[Stream]:
@@ -95,10 +97,10 @@ class BookRunner:
         """Imported bars are coming. The book waits, so that their events are not taken for live ones."""
         self._hold = Deadline(IMPORT_PATIENCE)
 
-    def take_imported(self, store: Store, horizons: Iterable[Horizon], period: range) -> None:
+    def rewind_for_import(self, store: Store, horizons: Iterable[Horizon], period: range) -> None:
         """An import has added bars at these horizons, in that period."""
         for horizon in horizons:
-            self.horizons[horizon].take_imported(store, period)
+            self.horizons[horizon].rewind_for_import(store, period)
         self.hold_for_import()
         self.note_change()
 
@@ -134,6 +136,7 @@ class BookRunner:
         return self.listening.seconds >= self._look_at
 
     def _look(self, store: Store, waits: bool) -> None:
+        """Read how far each stored market has come, and decide how far each horizon can go."""
         started = time.thread_time()
         settings, now = self._engine.settings, self.listening.seconds
         stored = BookRecord(store).markets()
@@ -147,8 +150,8 @@ class BookRunner:
         first_open_end = self._first_open_end(store, stored)
         self._look_at = math.inf
         for runner in self.horizons.values():
-            runner.follow(store, self.markets, stored, expected, now)
-            self._look_at = min(self._look_at, runner.aim(now, first_open_end, waits))
+            runner.update_markets(store, self.markets, stored, expected, now)
+            self._look_at = min(self._look_at, runner.set_target(now, first_open_end, waits))
         self._rest = Deadline(min(_REST * (time.thread_time() - started), self._patience))
 
     def _follow_markets(self, stored: Sequence[BookMarket]) -> bool:

@@ -31,7 +31,10 @@ _SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
 
 
 class HorizonRunner:
-    """A bar's key is its end, or its date if it is daily. `now` is always a `ListeningTime`'s seconds."""
+    """Bars of different markets are matched by their *key*: an intraday bar's end, or a daily one's date.
+
+    `now` is always in the seconds of a `ListeningTime`.
+    """
 
     def __init__(
         self,
@@ -46,7 +49,7 @@ class HorizonRunner:
         self.pair_limits: dict[Stream, int] = {}
         """Each pair that was ever chosen, and the key up to which it is to run."""
         self.chosen: list[Stream] = []
-        """Those that still are."""
+        """The pairs that are chosen now."""
         self._horizon = horizon
         self._interval = interval
         self._factory = factory
@@ -54,7 +57,7 @@ class HorizonRunner:
         self._patience = patience
         self._stragglers = Stragglers(horizon, patience)
         self._last_ends: dict[str, int | None] = {}
-        """Of each market's newest intraday bar."""
+        """The end of each market's newest intraday bar."""
         self._table: BookTable | None = None
         self._reader: StepReader | None = None
         self._starts = np.empty(0, np.int64)
@@ -64,16 +67,18 @@ class HorizonRunner:
         self._recorded = NEVER
         """The key up to which the events are stored. Bars before it only rebuild the table's state."""
         self._redone = range(0)
-        """The time whose recorded events an import has deleted, so that they are raised again."""
-        self._missed_after, self._rewind_at = FOREVER, math.inf
-        """The key after which history has come over the feed, and when to go back for it."""
+        """The period whose events an import has deleted. Events in it are raised again."""
+        self._missed_after = FOREVER
+        """If a feed has brought old history, the key after which that lies."""
+        self._rewind_at = math.inf
+        """When to go back for that history."""
         self._stored_relatives: dict[str, list[Relative]] = {}
 
     @property
     def is_behind(self) -> bool:
         return self._table is not None and self._table.through < self._target
 
-    def follow(
+    def update_markets(
         self,
         store: Store,
         markets: Mapping[str, MarketConfig],
@@ -103,8 +108,8 @@ class HorizonRunner:
         symbols = self._table.symbols if self._table else []
         self._starts = np.array([since.get(symbol, NEVER) for symbol in symbols], np.int64)
 
-    def aim(self, now: float, first_open_end: int, waits: bool) -> float:
-        """Decide how far to go. Gives the time at which to decide again, should no bar come."""
+    def set_target(self, now: float, first_open_end: int, waits: bool) -> float:
+        """Set the key up to which to take bars. Gives the time at which to set it again, if no bar comes."""
         stragglers = self._stragglers
         complete = stragglers.complete_through(now) if waits else stragglers.newest
         if self._horizon == "intraday":
@@ -133,8 +138,11 @@ class HorizonRunner:
             self._publish(store, table)
         return events
 
-    def take_imported(self, store: Store, period: range) -> None:
-        """What it made of earlier imports in that period is found anew, so their order does not matter."""
+    def rewind_for_import(self, store: Store, period: range) -> None:
+        """Go back to the start of an imported period.
+
+        The book's events from earlier imports in it are found anew, so the order of imports does not matter.
+        """
         recorded = store.pair_progress(self.stream)
         first_key = period.start - DAY if self._horizon == "daily" else period.start
         if recorded is not None and first_key < recorded:
@@ -143,7 +151,7 @@ class HorizonRunner:
         self._stragglers = Stragglers(self._horizon, self._patience)
 
     def _note_progress(self, stored: Sequence[BookMarket], now: float) -> None:
-        """In a backlog, a market's next close can be long in coming while its intraday bars flow."""
+        """New intraday bars show that a market is not silent, and that its next close is still to come."""
         last_ends = {market.symbol: market.last_end for market in stored}
         moved_on = [symbol for symbol, end in last_ends.items() if end != self._last_ends.get(symbol)]
         self._stragglers.note_progress(moved_on, now)
@@ -218,7 +226,7 @@ class HorizonRunner:
 
 
 def _without_wrong_dates(keys: dict[str, int]) -> dict[str, int]:
-    """A market far ahead of both the clock and the book would make all the others' bars pass for history."""
+    """Leave out markets far ahead of both the clock and the book. They would make the others look old."""
     usual = median_low([key for key in keys.values() if key != NEVER] or [NEVER])
     latest = max(wall_clock(), usual) + _FAR_AHEAD
     return {symbol: key for symbol, key in keys.items() if key <= latest}

@@ -23,7 +23,8 @@ from storage import BOOK, Database, InUseError
 from storage.commands import CommandTable
 
 _AT_ONCE = 200  # commands
-_MOST_TICKS, _MOST_CLOSES = 20_000, 1000  # in one command for a daemon
+_MOST_TICKS = 20_000  # in one command for a daemon
+_MOST_CLOSES = 1000  # in one such command
 _RESTART = 10  # Seconds without an answer, after which the client checks whether the daemon has stopped.
 
 

@@ -29,7 +29,7 @@ def waiting_for(recorder: Recorder) -> list[int]:
     with recorder.database.reading() as store:
         waiting = CommandTable(store).waiting(since=now() - _EXPIRY)
     return [
-        number for number, symbol in waiting if (own.has_pairs if symbol == BOOK else own.has_market(symbol))
+        number for number, symbol in waiting if (own.has_book if symbol == BOOK else own.has_market(symbol))
     ]
 
 

@@ -242,7 +242,7 @@ class RewindBook(Command):
     last_bar: int
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
-        recorder.book.take_imported(store, self.horizons, range(self.first_bar + 1, self.last_bar + 1))
+        recorder.book.rewind_for_import(store, self.horizons, range(self.first_bar + 1, self.last_bar + 1))
         return Report()
 
 

@@ -26,7 +26,7 @@ class Pairs:
         self._chosen: dict[Stream, int] = {}
         """The pairs that the book has chosen besides those of the settings, and how far each is to run."""
         self._displaced: Collection[Stream] = ()
-        self._follow(settings)
+        self._use_settings(settings)
 
     @property
     def is_behind(self) -> bool:
@@ -50,7 +50,7 @@ class Pairs:
     def reload(self, settings: Settings) -> None:
         """Pairs that the new settings leave as they were keep running."""
         changed = {leg for leg in self.legs if settings.market(leg) != self._settings.market(leg)}
-        self._follow(settings)
+        self._use_settings(settings)
         self.running = {stream: self.running[stream] for stream in self._wanted if stream in self.running}
         self.forget(changed)
         for pair in self.running.values():
@@ -118,10 +118,10 @@ class Pairs:
         events = []
         for stream in streams:
             if pair := self._open(stream, legs):
-                events += _repeat(store, pair, history).events
+                events += _rerun_recorded(store, pair, history).events
         return events
 
-    def _follow(self, settings: Settings) -> None:
+    def _use_settings(self, settings: Settings) -> None:
         self._settings = settings
         self._given = set(map(frozenset, settings.paired))
         given = [
@@ -146,7 +146,7 @@ class Pairs:
     ) -> Pair | None:
         if pair := self._open(stream, legs):
             self._checkpoints.restore(store, pair)
-            self._checkpoints.save_if_due(store, pair, _repeat(store, pair, history).bars)
+            self._checkpoints.save_if_due(store, pair, _rerun_recorded(store, pair, history).bars)
         return pair
 
     def _open(self, stream: Stream, legs: dict[str, StoredMarket]) -> Pair | None:
@@ -171,7 +171,7 @@ class Pairs:
         return self.running[stream]
 
 
-def _repeat(store: Store, pair: Pair, history: History) -> Advance:
+def _rerun_recorded(store: Store, pair: Pair, history: History) -> Advance:
     """Run a pair through the bars whose events are recorded already."""
     recorded = store.pair_progress(pair.stream)
     return Advance([], 0) if recorded is None else _run(pair, history, recorded)

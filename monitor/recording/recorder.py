@@ -29,9 +29,10 @@ CommitHook = Callable[[Store, BatchResult], None]
 
 
 class Recorder:
-    """Once a commit has failed, the engine is ahead of the database: drop the recorder, and make a new one.
+    """Runs the engine, and commits all that each step brings about in one transaction.
 
-    An outage and a crash therefore share one way of recovering.
+    Once a commit has failed, the engine is ahead of the database: drop the recorder, and make a new one. So
+    the daemon recovers from an outage in the same way as from a crash.
     """
 
     def __init__(
@@ -46,7 +47,9 @@ class Recorder:
         quarantine: Quarantine | None = None,
         sent_ids: SentIds | None = None,
     ) -> None:
-        """With `saves`, a commit saves about so many markets' states, and leaves the rest to the journal.
+        """`saves` is about how many markets' states a commit saves.
+
+        The journal covers the rest. None saves all.
 
         An import stores its events undecided, since files do not come in order of time: see `review.py`.
         """
@@ -96,7 +99,9 @@ class Recorder:
         """Run ticks through the engine, and commit their effect with the source's position."""
         with self.transaction(result) as (store, result):
             self.add_ticks(store, batches, result, is_live=is_live)
-            if result.bars and (self.book.is_quick or not is_live):  # Otherwise it is left to `catch_up`.
+            if result.bars and (
+                self.book.fits_in_a_batch or not is_live
+            ):  # Otherwise it is left to `catch_up`.
                 result.events += self.advance_book(store, Deadline())
             held = self.time_judge.position()
             if not held.items() <= self._positions.items():
@@ -108,7 +113,7 @@ class Recorder:
     def add_ticks(
         self, store: Store, batches: Sequence[Ticks], result: BatchResult, *, is_live: bool
     ) -> None:
-        """Writes all that they bring about, except the events."""
+        """Run ticks through the engine, the formulas and the pairs. Stores all results except the events."""
         batches = [self.roster.admit(store, ticks, result) for ticks in batches]
         batches = self.time_judge.sift(batches, now(), result, is_live=is_live)
         self._run(store, batches, result)
@@ -117,7 +122,8 @@ class Recorder:
         if is_live:
             self.formulas.tidy(store, now())
             self.time_judge.note_lags(result, now())
-        were_behind = self.pairs.is_behind  # They are then left to `catch_up`, which keeps no tick waiting.
+        # Pairs that are already behind are left to `catch_up`, so that no live tick waits for them.
+        were_behind = self.pairs.is_behind
         self.pairs.note_bars(stream for stream, _ in result.bars)
         if not (is_live and were_behind):
             result.events += self.pairs.advance(store, Deadline())
@@ -160,19 +166,19 @@ class Recorder:
 
     def adopt_imported(self, store: Store, result: BatchResult) -> None:
         """Have the daemon send the recent incidents that imports have found."""
-        if self.assignment.has_pairs and not self._is_import:  # In a cluster, that is the coordinator.
+        if self.assignment.has_book and not self._is_import:  # In a cluster, that is the coordinator.
             result.raised += adopt_imported(store, now())
 
     def renew_policy(self) -> None:
         """Have the alert policy forget what it has read from the database."""
-        self._policy = LivePolicy(self.settings, self._sent_ids, in_cluster=self.assignment.epoch is not None)
+        self._policy = LivePolicy(self.settings, self._sent_ids, in_cluster=self.assignment.in_cluster)
 
     @contextmanager
     def transaction(self, result: BatchResult | None = None) -> Iterator[tuple[Store, BatchResult]]:
         """Commits the block's writes, and the events in the result with their incidents."""
         result = result or BatchResult()
         # A cluster's pairs read bars that others are writing, and must see both horizons as of one moment.
-        reads_others = self.assignment.has_pairs and self.assignment.epoch is not None
+        reads_others = self.assignment.has_book and self.assignment.in_cluster
         with self.database.writing(snapshot=reads_others) as store:
             yield store, result
             if self._is_import:
@@ -184,9 +190,9 @@ class Recorder:
         self.committed = Committed(self._journal.saved_markets(), self._journal.entries(), self._positions)
 
     def event_counts(self, symbols: set[str] | None = None) -> dict[EventLabels, int]:
-        """Of the assignment's stored events about these symbols, or about any.
+        """Count the assignment's stored events about these symbols, or about all symbols.
 
-        Those of a market that was removed stay on record, but are not counted.
+        The events of a market that was removed stay on record, but are not counted.
         """
         with self.database.reading() as store:
             counts = store.event_counts(symbols or self._symbols())
@@ -215,16 +221,17 @@ class Recorder:
         self.roster.work(store, result, deadline)
         self.work_out_formulas(store, result, deadline)
         self.pairs.note_bars(stream for stream, _ in result.bars)
-        if self._is_import:  # Its markets come one after another, so the book waits for `AdvanceBook`.
+        # An import brings one market after another, so the book waits until `AdvanceBook`.
+        if self._is_import:
             result.events += self.pairs.advance(store, deadline)
         else:
             result.events += self.advance_book(store, deadline)
 
     def _with_own_pairs(self, settings: Settings) -> Settings:
-        return settings if self.assignment.has_pairs else settings.model_copy(update={"pairs": []})
+        return settings if self.assignment.has_book else settings.model_copy(update={"pairs": []})
 
     def _symbols(self) -> set[str] | None:
-        """Those that the assignment's stored events can be about. None stands for all."""
+        """The symbols that the assignment's stored events can be about. None stands for all."""
         if self.assignment is EVERYTHING:
             return None
         return {BOOK, *self.engine.markets, *self.roster.dropped, *self.pairs.legs, *self.book.markets}

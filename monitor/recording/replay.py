@@ -29,7 +29,7 @@ from monitor.recording.watermarks import Watermarks
 from monitor.settings import Settings
 from storage import BOOK, Database, Event, Incident
 
-_OFF_HOURS = 0.1  # the share of a market's ticks that is worth a note
+_OFF_HOURS = 0.1  # The user gets a note if more than this share of a market's ticks are outside its hours.
 
 
 class Prices(Protocol):
@@ -57,7 +57,7 @@ class Replayed:
 
 @contextmanager
 def replay_files(files: Sequence[Prices], settings: Settings, *, keep: bool) -> Iterator[Replayed]:
-    """To `keep` the record, it goes to the database of the settings. Otherwise it is gone after the block."""
+    """With `keep`, the results go into the settings' database. Otherwise they go into a temporary one."""
     with ExitStack() as stack:
         if not keep:
             url = f"{stack.enter_context(tempfile.TemporaryDirectory())}/replay.db"
@@ -110,7 +110,7 @@ class _Replay:
 
     def _backfill(self) -> Watermarks:
         backfill = Backfill(self._client)
-        # The days that are made from ticks would overtake older closes, so those go first.
+        # Files of daily closes go first. Daily bars made from ticks would otherwise make older closes late.
         closes_first = sorted(self._files, key=lambda file: not file.daily)
         self._backfilled += backfill.run(self._ticks(closes_first, "Looking for missing history"))
         self._leg_times += backfill.leg_times
@@ -127,7 +127,7 @@ class _Replay:
             client.finish(AdvanceFormulas(BOOK, is_first=False))
 
     def _formula_history(self, symbols: list[str]) -> Iterator[Ticks]:
-        """With a day to spare at each end, so that the bars in between are whole."""
+        """The formulas' ticks for the imported period, plus a day at each end so that no bar is cut short."""
         times = self._leg_times
         after, through = (min(times) - DAY, max(times) + DAY) if times else (0, 0)
         with self._client.database.reading() as store:
@@ -139,7 +139,7 @@ class _Replay:
             yield self._future.finished(self._resolve(ticks))
 
     def _own_events(self, decided: Sequence[Event]) -> list[Event]:
-        """Those of these files, and the `systemic` ones that they are part of."""
+        """The events that these files have raised, and the `systemic` events that include their markets."""
         events = [event for event in decided if event.id in self._client.report.event_ids]
         if events:
             symbols = {event.symbol for event in events}

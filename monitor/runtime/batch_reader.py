@@ -12,10 +12,15 @@ from monitor.state import LiveState
 
 
 class BatchReader:
-    """For one connection. It reads the engine, so it may run only in the writer's turn."""
+    """Decodes and commits one connection's batches.
+
+    It reads the engine, so call it only in the writer's turn.
+    """
 
     def __init__(self, state: LiveState, recorder: Recorder, *, is_of_feeds: bool = False) -> None:
-        """That of the feeds goes on while the broker is away, so it leaves the broker's markets alone."""
+        """The feeds' reader goes on while the broker is away, so it must not close the bars of the
+        broker's markets.
+        """
         self._state = state
         self._recorder = recorder
         self._is_of_feeds = is_of_feeds

@@ -50,7 +50,7 @@ _BACKGROUND_TASKS = [
     Restarting(lambda _: keep_surveying, ("settings", "history_revision")),
     Restarting(NotificationSender, ("settings.notifications", "settings.http")),
 ]
-# Unlike those, it runs on every worker of a cluster, and while the database is away.
+# Unlike the tasks above, this one runs on every worker of a cluster, and while the database is away.
 _SPARE_SENDER = Restarting(
     functools.partial(NotificationSender, is_spare=True), ("settings.notifications", "settings.http")
 )
@@ -72,9 +72,10 @@ async def work_alone(
 
         hooks = [RetentionHook(state.settings.retention), *hooks]
         intake = Intake(state, broker.subscription, hooks, feed_queue.subscription)
-        # A stream can have any number of readers.
-        beside = broker.second_subscription if isinstance(broker, MqttBroker) else broker.subscription
-        standby = Standby(intake, beside)
+        if isinstance(broker, MqttBroker):
+            standby = Standby(intake, broker.second_subscription)
+        else:  # The embedded broker's stream can have many readers.
+            standby = Standby(intake, broker.subscription)
         stack.callback(standby.end)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(keep_writing(state, replace(intake, standby=standby).run, standby))
@@ -108,7 +109,8 @@ def run(
 
     Nobody is notified of what happens in `simulated` markets.
     """
-    # A batch gives up the GIL at each system call. By default, a scrape could then keep that for 5 ms.
+    # A batch gives up the GIL at each system call. With the default interval, another thread, such as a
+    # scrape's, could then keep it for 5 ms each time.
     sys.setswitchinterval(0.0001)
     if simulated:
         settings = settings.model_copy(update={"notifications": {}, "heartbeat": Heartbeat()})
@@ -140,21 +142,21 @@ async def _serve(
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         loop.add_signal_handler(number, stop)
     on_every_worker = (watch_process, keep_beating, keep_auditing, _SPARE_SENDER)
-    watchers = [asyncio.create_task(each(state)) for each in on_every_worker]
-    watchers.append(asyncio.create_task(follow_corporate_actions(state)))
+    side_tasks = [asyncio.create_task(each(state)) for each in on_every_worker]
+    side_tasks.append(asyncio.create_task(follow_corporate_actions(state)))
     if reload:
         hung_up = asyncio.Event()
         loop.add_signal_handler(signal.SIGHUP, hung_up.set)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
-        watchers.append(asyncio.create_task(keep_reloading(state, hung_up, lambda: checked(reload()))))
-    for watcher in watchers:
-        watcher.add_done_callback(_log_failure)
+        side_tasks.append(asyncio.create_task(keep_reloading(state, hung_up, lambda: checked(reload()))))
+    for task in side_tasks:
+        task.add_done_callback(_log_failure)
     try:
         async with serving(state):
             await work()
     finally:
-        for watcher in watchers:
-            watcher.cancel()
+        for task in side_tasks:
+            task.cancel()
         if state.database:
             state.database.close()
 
@@ -165,7 +167,7 @@ def _log_failure(task: asyncio.Task[None]) -> None:
 
 
 def _stop_at_once() -> None:
-    """A thread that waits for the database cannot be cancelled. What it has not committed comes again."""
+    """Exit although a thread still waits for the database. The broker sends uncommitted ticks again."""
     log.warning("stopped, without waiting any longer for the work in hand")
     os._exit(0)
 

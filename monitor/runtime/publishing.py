@@ -25,7 +25,9 @@ V = TypeVar("V")
 EventCounts = Mapping[EventLabels, int]
 
 _FIGURES_PER_COMMIT = 100  # markets, so that a whole exchange closing a bar at once holds up no tick
-_SHOWN_FOR = MINUTE  # A backlog can open and resolve an incident at once, and a scrape must still see it.
+# An alert stays in the metrics for at least this long. A backlog can open and resolve an incident in one
+# commit, and a scrape must still see it.
+_SHOWN_FOR = MINUTE
 
 
 def publish_commit(state: LiveState, recorder: Recorder, result: BatchResult) -> None:
@@ -67,7 +69,7 @@ def publish_resumed(
         view, recorder, {*filter(assignment.has_market, view.progress), *recorder.engine.markets}
     )
     view = _replace_events(view, assignment.covers, event_counts, incidents)
-    if assignment.has_pairs:
+    if assignment.has_book:
         view = _renew_book(_renew_pairs(replace(view, pairs={}), recorder), recorder)
     state.view = view
     state.announce()
@@ -119,7 +121,7 @@ def publish_released(state: LiveState, assignment: Assignment) -> None:
             if not assignment.covers(alert.incident.symbol, alert.incident.kind)
         },
     )
-    if assignment.has_pairs:
+    if assignment.has_book:
         view = replace(view, books={}, pairs={}, stored_ticks=None)
         state.models = ContagionModels()
     state.view = view
@@ -189,7 +191,7 @@ def _renew_pairs(view: MarketView, recorder: Recorder) -> MarketView:
         if stream not in view.pairs or view.pairs[stream].through != pair.through
     }
     stopped = view.pairs.keys() - recorder.pairs.running.keys()
-    if not (recorder.assignment.has_pairs and (renewed or stopped)):
+    if not (recorder.assignment.has_book and (renewed or stopped)):
         return view
     kept = {stream: figures for stream, figures in view.pairs.items() if stream not in stopped}
     return replace(view, pairs=kept | renewed)
@@ -197,7 +199,7 @@ def _renew_pairs(view: MarketView, recorder: Recorder) -> MarketView:
 
 def _renew_book(view: MarketView, recorder: Recorder) -> MarketView:
     books = recorder.book.figures()
-    return replace(view, books=books) if recorder.assignment.has_pairs and books != view.books else view
+    return replace(view, books=books) if recorder.assignment.has_book and books != view.books else view
 
 
 def _add_events(view: MarketView, assignment: Assignment, result: BatchResult, simulated: bool) -> MarketView:

@@ -10,17 +10,20 @@ from monitor.engine.result import BatchResult
 from monitor.engine.ticks.table import Progress
 from monitor.recording.time_judge import LONGEST_LAG, Lags
 
-_CLOSING = 5 * MINUTE  # A feed that has come this near to the close has brought its day.
+_CLOSING = 5 * MINUTE  # A market whose last tick is this near to its close has had its whole day.
 _LEAST_QUIET, _MOST_QUIET = 3 * SECOND, 3 * MINUTE
-# Markets that one commit moves on. A whole exchange goes quiet at once, and other markets' ticks wait for it.
+# The most markets that one commit moves on, with and without ticks in that commit. A whole exchange goes
+# quiet at once, and must not delay other markets' ticks.
 _MOST_BESIDE_TICKS, _MOST_ALONE = 500, 10_000
 
 
 @dataclass(slots=True)
 class _Feed:
+    """When one market's ticks have been arriving."""
+
     heard: int
     stamp: int
-    """The newest, when it was heard."""
+    """The market's newest stamp, which arrived at the time `heard`."""
     quiet: int
     """A silence that is long for this feed: about twice its longest recent one."""
 
@@ -32,7 +35,10 @@ class WallClock:
     """
 
     def __init__(self, engine: Engine, lags: Lags, time: int, *, has_all_markets: bool = True) -> None:
-        """Without `has_all_markets`, it has only those that it is told of from now on."""
+        """With `has_all_markets`, it starts with the engine's markets.
+
+        Otherwise it has only those given to `note`.
+        """
         self._engine = engine
         self._lags = lags
         self._feeds: dict[str, _Feed] = {}

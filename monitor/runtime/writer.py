@@ -26,7 +26,8 @@ _SAVES = 16  # about how many markets' states one commit saves
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
 _SMALL_BOOK = 50  # markets
 _SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
-_IDLE_POLL, _BUSY_POLL = 1.0, 0.02  # seconds between looks for commands
+_IDLE_POLL = 1.0  # seconds between two looks for commands
+_BUSY_POLL = 0.02  # the same, while commands keep coming
 _BUSY_FOR = 2.0  # seconds after a command, since an import sends many
 
 

@@ -197,7 +197,8 @@ class BookTable:
         self, group: MemberGroup, grid: _Grid, standard: Floats, explained: Records
     ) -> Iterator[Event]:
         departures = explained["departure"][:, group.columns].T
-        members, rows = (each.copy() for each in np.nonzero(np.isfinite(departures)))
+        members, rows = np.nonzero(np.isfinite(departures))
+        members = members.copy()  # A strided array would have the kernel compiled again.
         for name, detector in group.detectors.items():
             for change in detector.update_rows(departures[members, rows], members):
                 cell = rows[change.index], group.columns[members[change.index]]

@@ -15,6 +15,7 @@ from monitor.engine.book.figures import Contributor, contributors
 from storage import Event, Horizon
 
 _TRAIL = 32  # bars. An event looks back no further.
+_FIRST_BARS_PER_DAY = 100  # until `keep_budget` gives the true number
 _GAUGE_BARS = 3  # that say which markets add most to the gauge
 
 
@@ -42,7 +43,8 @@ class StressWatch(Stateful):
         self.strains = Trail(len(symbols))
         """How far each market's last returns were from the usual. It is saved on its own, by symbol."""
         self._stress = Stress()
-        self._detectors = factory.systemic_detectors(horizon, bars_per_day=1 if horizon == "daily" else 100)
+        bars_per_day = 1 if horizon == "daily" else _FIRST_BARS_PER_DAY
+        self._detectors = factory.systemic_detectors(horizon, bars_per_day)
         self._starts = Trail(1)
         self._sizes = Trail(1)
         self._latest = record(gauge="f8", end="i8", markets="i8", bars="i8")
@@ -83,7 +85,8 @@ class StressWatch(Stateful):
             for change in detector.update(odds):
                 bar = change.index - earlier
                 age = min(change.index + 1 - change.start, _TRAIL)
-                since = slice(_TRAIL + bar + 1 - age, _TRAIL + bar + 1)
+                end = _TRAIL + bar + 1  # The joined arrays begin with the trail.
+                since = slice(end - age, end)
                 period = int(all_starts.item(since.start)), ends.item(bar)
                 sizes = stress["usual"].item(bar), math.fsum(all_sizes[since, 0]) / age
                 adding = contributors(self.symbols, all_strains[since])

@@ -10,7 +10,10 @@ from monitor.state.faults import Fault
 
 
 def failing_channels(state: LiveState, time: int) -> Iterator[Fault]:
-    """When all of them fail it is critical, for only the heartbeat's stop can still tell anyone."""
+    """A warning for each failing channel.
+
+    If all fail it is critical, which stops the heartbeat and so tells someone.
+    """
     health, channels = state.health, state.settings.notifications
     failing = {
         name: failure

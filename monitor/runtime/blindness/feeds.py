@@ -30,7 +30,7 @@ class FeedCheck:
         self._delays = memory.delays
         self._patience = memory.feed_patience
         self._silences: dict[str, _Silence] = {}
-        """Of the feeds that have been silent for too long."""
+        """The feeds that have been silent for too long, by name."""
 
     def __call__(self, state: LiveState, time: int) -> Iterator[Fault]:
         self._patience.fade(time)
@@ -46,7 +46,10 @@ class FeedCheck:
     def _silence(
         self, name: str, entry: Feed, status: FeedStatus, state: LiveState, time: int
     ) -> Fault | None:
-        """The feed subscribes again after `entry.silence`, and is given the usual grace for that to help."""
+        """The fault of a connected feed that brings no ticks, if any.
+
+        The feed subscribes again after `entry.silence`, so the usual grace is added to give that a chance.
+        """
         limit = (micros(entry.silence) + grace(state.settings)) * self._patience.factor(name)
         if name in self._silences and self._silences[name].heard_at != status.heard_at:
             del self._silences[name]

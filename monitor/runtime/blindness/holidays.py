@@ -55,7 +55,9 @@ def _unsure_day(calendar: Calendar, time: int) -> int | None:
 
 
 class HolidayCheck:
-    """No tick is due on such a day. It is recorded, so that a feed that has failed is still seen."""
+    """Records a probable holiday as an `info` incident, so that a feed that has really failed can still be
+    seen.
+    """
 
     def __init__(self) -> None:
         self._faults: list[Fault] = []

@@ -6,7 +6,8 @@ from monitor.runtime.blindness.outages import NAME
 from monitor.state import LiveState
 from monitor.state.faults import Fault
 
-_MOST_COUNTED = 2**15  # Packet ids wrap, so a larger gap may be a crashed broker's step back, and no count.
+# Packet ids wrap around. A larger gap may be a crashed broker that stepped back, so no count is given.
+_MOST_COUNTED = 2**15
 _LONGEST = 7 * DAY  # Older stamps are history, and say nothing of when the loss began.
 
 

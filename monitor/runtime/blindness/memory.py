@@ -26,13 +26,13 @@ class Memory:
 
 
 def own_name(settings: Settings) -> str:
-    """Of this process's watcher. It is the same after a restart, and differs between a cluster's workers."""
+    """The name of this process's watcher. It outlasts a restart, and differs between a cluster's workers."""
     is_worker = settings.source.kind == "jetstream"
     return f"{socket.gethostname()}:{settings.http.port}" if is_worker else "daemon"
 
 
 def memories(store: Store) -> dict[str, Memory]:
-    """By the watcher's name. A damaged one is left out, and its faults are then told anew."""
+    """All stored memories, by watcher. A damaged one is left out, so its faults are reported again."""
     found = {}
     for name, value in stored_memories(store).items():
         with suppress(msgspec.DecodeError):

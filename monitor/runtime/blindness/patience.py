@@ -1,4 +1,4 @@
-"""Not crying wolf over what is thinly traded."""
+"""Allowing longer silences to markets and feeds that are thinly traded."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ _MOST = 12
 
 @dataclass(slots=True)
 class Patience:
-    """What keeps falling silent and coming back is given twice as long, from its second comeback on."""
+    """From its second comeback on, each comeback doubles the silence that a market or a feed is allowed."""
 
     comebacks: dict[str, int] = field(default_factory=dict)
     halved_at: int | None = None

@@ -11,8 +11,8 @@ from monitor.state.faults import BlindPeriod, Fault, FaultKey
 from storage import BLIND, UNENDED, Incident
 from storage.outbox import Resolution
 
-_SETTLED = 3 * SECOND  # for which a fault with a grace must stay away, before it is over
-_CONFIRMATION = 15 * SECOND  # for the checks to find again a fault from before a restart
+_SETTLED = 3 * SECOND  # A fault that has a grace period must be gone for this long before it is over.
+_CONFIRMATION = 15 * SECOND  # After a restart, the checks get this long to find an inherited fault again.
 
 
 class Change(NamedTuple):
@@ -41,7 +41,7 @@ class _Sighting:
 
 
 class Periods:
-    """It reads no clock and does no I/O."""
+    """Tracks the faults from one look to the next. It reads no clock and does no I/O."""
 
     def __init__(self) -> None:
         self._sightings: dict[FaultKey, _Sighting] = {}
@@ -75,7 +75,10 @@ class Periods:
         return changes
 
     def inherit(self, periods: Iterable[BlindPeriod], time: int) -> list[Change]:
-        """Carry on with the periods of an earlier process. One that has been told anew meanwhile ends."""
+        """Carry on with the periods of an earlier process.
+
+        If a fault already has a new incident, the old one ends.
+        """
         changes = []
         for period in periods:
             known = self._sightings.get(period.fault.key)

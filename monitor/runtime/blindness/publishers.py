@@ -22,7 +22,10 @@ _LONGEST_QUOTE = 100  # characters
 
 
 class CutOffReporter:
-    """One fault for each cause. It is over when a publisher that went on as before would have tried again."""
+    """Reports one fault for each cause.
+
+    It ends after three times the publisher's gap between tries, within limits.
+    """
 
     def __init__(self, state: LiveState) -> None:
         self._state = state

@@ -13,7 +13,7 @@ from monitor.runtime.blindness.patience import Patience
 from monitor.state import LiveState
 from monitor.state.faults import Fault
 
-_LOOKS = 30  # in each `alerts.stale_after`
+_LOOKS = 30  # looks in each period of `alerts.stale_after`
 _LONGEST_PAUSE = 3 * SECOND  # between two looks, each of which walks over all markets
 _ABANDONED = 14 * DAY  # A symbol that the settings do not name, and that is silent for so long, was a typo.
 

@@ -35,7 +35,7 @@ class Watcher:
     def __init__(
         self, state: LiveState, name: str, checks: Sequence[Check], memory: Memory | None = None
     ) -> None:
-        """Without its `memory`, it reads that as soon as it can."""
+        """If `memory` is not given, the watcher reads it from the database as soon as it can."""
         self._state = state
         self._name = name
         self._checks = checks
@@ -46,8 +46,8 @@ class Watcher:
         self._failed_checks: set[Check] = set()
         self._has_inherited = False
         self._unrecorded: list[Change] = []
-        self._spared: set[Change] = set()
-        """Those of them that are in the spare outbox."""
+        self._queued_in_spare: set[Change] = set()
+        """The unrecorded changes that have been queued in the spare outbox."""
         self._has_looked = asyncio.Event()
         self._cannot_record = False
         self._recording_since = now()
@@ -65,7 +65,7 @@ class Watcher:
         while True:
             # A daemon that was started by mistake beside a running one has nothing to report.
             never_had_the_lock = health.displaced and not self._state.revision
-            # What the memory holds would otherwise be told twice.
+            # Wait for the stored memory, or the faults in it would be reported a second time.
             awaits_memory = not self._memory and "database" not in health.last_errors
             if not (never_had_the_lock or awaits_memory):
                 self._look(now())
@@ -99,8 +99,8 @@ class Watcher:
             return []
 
     def _queue_in_spare(self) -> None:
-        if new := [change for change in self._unrecorded if change not in self._spared]:
-            self._spared.update(new)
+        if new := [change for change in self._unrecorded if change not in self._queued_in_spare]:
+            self._queued_in_spare.update(new)
             with self._state.spare.writing() as store:
                 for change in new:
                     self._queue(store, change)
@@ -149,7 +149,7 @@ class Watcher:
 
         await in_daemon_thread(write)
         del self._unrecorded[: len(changes)]
-        self._spared.difference_update(changes)
+        self._queued_in_spare.difference_update(changes)
 
     def _store(self, store: Store, change: Change) -> None:
         store.put_incidents([change.row])
@@ -158,7 +158,7 @@ class Watcher:
             self._queue(store, change)
 
     def _end_periods_of_gone_workers(self, store: Store) -> list[Change]:
-        """The book's watcher does this, once the others have had time to write."""
+        """End the blind periods of workers that have left. Only the book's watcher does so."""
         long_ago = now() - _GONE
         if self._name != BOOK_WATCHER or self._recording_since > long_ago:
             return []

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 import sqlalchemy as sa
 
-from monitor.cluster.coordinator import BookReader
+from monitor.cluster.coordinator import SystemicReader
 from monitor.cluster.news import NewsHook
 from monitor.recording.assignment import Assignment
 from monitor.recording.recorder import Recorder
@@ -21,8 +21,8 @@ from testkit.markets import MARKETS, PER_DAY, daily, record, stored, two_markets
 SETTINGS = Settings(
     **MARKETS, source={"kind": "jetstream", "url": "nats://127.0.0.1"}, alerts={"max_age": None}
 )
-ONLY_A = Assignment("partition-0", 10, "A".__eq__, has_pairs=False)
-ONLY_B = Assignment("partition-1", 10, "B".__eq__, has_pairs=False)
+ONLY_A = Assignment("partition-0", 10, "A".__eq__, has_book=False)
+ONLY_B = Assignment("partition-1", 10, "B".__eq__, has_book=False)
 PAIRS = Assignment("coordinator", 10, lambda _: False)
 TICKS = two_markets(days=40)
 
@@ -109,7 +109,7 @@ def test_a_takeover_leaves_another_partitions_journal_alone(database):
 def test_the_coordinator_reads_no_saved_state_and_reads_events_only_after_news(database):
     partition = Recorder(SETTINGS, database, [NewsHook(ONLY_A.name)], ONLY_A)
     partition.resume()
-    book, queries = BookReader(resumed(database, PAIRS)), []
+    book, queries = SystemicReader(resumed(database, PAIRS)), []
     assert book.read()
 
     def note(_connection, _cursor, query, *_):

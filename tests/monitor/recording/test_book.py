@@ -147,7 +147,7 @@ def test_a_coordinator_waits_for_a_partition_that_is_behind(url, expected):
         coordinator = Recorder(settings, database, assignment=Assignment("all", None, lambda _: False))
         for code, parts in ((0, 1), (1, 5)):
             own = TICKS[TICKS.codes % 2 == code]
-            share = Assignment(str(code), None, lambda s, code=code: int(s[1:]) % 2 == code, has_pairs=False)
+            share = Assignment(str(code), None, lambda s, code=code: int(s[1:]) % 2 == code, has_book=False)
             partition = Recorder(settings, database, assignment=share)
             partition.resume()
             for part in np.array_split(np.arange(len(own)), parts):
@@ -183,7 +183,7 @@ def test_the_book_waits_for_the_open_bar_of_a_thin_live_market(url, expected, mo
     with Database(url, durable=False) as database:
         of_markets = of_the_book = Recorder(settings, database)
         if in_cluster:
-            of_markets = Recorder(settings, database, assignment=Assignment("0", has_pairs=False))
+            of_markets = Recorder(settings, database, assignment=Assignment("0", has_book=False))
             of_the_book = Recorder(settings, database, assignment=Assignment("all", None, lambda _: False))
         of_markets.resume()
         of_markets.record([TICKS[(TICKS.times < end) | (next_ticks & (TICKS.codes != 1))]])
