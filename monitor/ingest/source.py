@@ -13,11 +13,11 @@ from monitor.settings import Source
 
 BATCH_MESSAGES = 5000
 BATCH_BYTES = 2 * 2**20
-PACE = 0.1
+PACE = 0.15
 """Seconds from one batch to the next. It is sooner if a full batch waits, or the broker waits for an ack."""
 QUIET = 1.0
 """After this many seconds without a message, a receiver returns an empty batch."""
-_LARGE_BATCH = 300  # messages
+_LARGE_BATCH = 600  # messages
 
 FeedMessage = list[Tick]
 """The ticks that one of the daemon's own feeds has found in a vendor's message."""
