@@ -5,6 +5,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from detectors.arrays import Ints
 from monitor.core.refusals import Refusal
 from monitor.core.ticks import Ticks
-from monitor.core.times import NEVER, micros
+from monitor.core.times import FOREVER, NEVER, micros
 from monitor.engine.bars.detector_factory import DetectorFactory
 from monitor.engine.group import MarketGroup
 from monitor.engine.market import Market
@@ -108,6 +109,11 @@ class Engine:
                 with blaming(group.symbols, rows[waiting]):
                     group.add_ticks(Batch.without_ticks(rows[waiting], untils[waiting]), result)
                 result.waited.update(group.symbols[row] for row in rows[waiting].tolist())
+
+    def first_open_end(self, after: int) -> int:
+        """Of the intraday bars that have ticks, have not closed, and end after that time. Or `FOREVER`."""
+        groups = chain.from_iterable(self._groups.values())
+        return min((group.first_open_end(after) for group in groups), default=FOREVER)
 
     def open(self, symbol: str, stored: StoredMarket | None = None) -> Market:
         """Begin a market, or carry on with a stored one. Its detectors have yet to read its bars."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors.arrays import Ints
 from detectors.state import Snapshot
-from monitor.core.times import NEVER
+from monitor.core.times import FOREVER, NEVER
 from monitor.engine.bars.daily import DailyTable
 from monitor.engine.bars.detector_factory import DetectorFactory
 from monitor.engine.bars.intraday import IntradayTable
@@ -16,6 +16,7 @@ from monitor.engine.events.findings import events_of, refusals_of
 from monitor.engine.events.liquidity import liquidity_events, wide_quote_refusals
 from monitor.engine.result import BatchResult
 from monitor.engine.ticks import daily_closes
+from monitor.engine.ticks.open_bars import INTRADAY
 from monitor.engine.ticks.rules import Rule
 from monitor.engine.ticks.screen import Screen, TicksByRow
 from monitor.engine.ticks.table import Batch, MarketFindings, TickTable
@@ -74,6 +75,7 @@ class MarketGroup:
             if table.through[row] != NEVER:
                 table.restore(self._blanks[horizon], row)
         self.symbols[row] = _FREE
+        self.ticks.reset(row)
         self.catching_up.discard(row)
         self._free_rows.append(row)
 
@@ -112,6 +114,15 @@ class MarketGroup:
             days[row] = found.days
         self._add_bars("daily", days, result)
         self._note_progress(batch.rows, result)
+
+    def first_open_end(self, after: int) -> int:
+        """Of the intraday bars that have ticks, have not closed, and end after that time. Or `FOREVER`."""
+        builders = self.ticks.states["builder"]
+        bars = self.ticks.open_bars[:, INTRADAY]
+        is_in_use = np.arange(bars.shape[1]) < builders["counts"][:, INTRADAY, None]
+        # A bar that the wall clock has closed is kept for a while.
+        is_open = is_in_use & (bars["due"] > builders["clock"][:, None])
+        return int(bars["end"].min(initial=FOREVER, where=is_open & (bars["end"] > after)))
 
     def settle_day(self, row: int) -> None:
         """Tell the realised volatilities if the day of the row's last bar is over."""

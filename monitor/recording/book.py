@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable, Sequence
 
 from monitor.core.deadline import Deadline
-from monitor.core.times import FOREVER, MINUTE, NEVER
+from monitor.core.times import FOREVER, MINUTE
 from monitor.core.times import now as wall_clock
 from monitor.engine.book.figures import BookFigures
 from monitor.engine.engine import Engine
@@ -31,6 +31,9 @@ class BookRunner:
     """Like a pair, the book reads stored bars. So a replay, a restart and a cluster all run the same code.
 
     It first *looks* at how far each stored market has come, and then takes the bars that are complete.
+
+    A step of a large book can take a second, and no tick may wait for that. So a daemon has such a book
+    `prepare` between its commits, which only reads, and `advance` then only stores the results.
     """
 
     def __init__(
@@ -52,8 +55,16 @@ class BookRunner:
         self.markets: dict[str, MarketConfig] = {}
         self._entries: dict[str, str] | None = None
         """The stored settings from which `markets` was made, by symbol."""
-        self._look_at = 0.0
-        """When to look again, in the seconds of `listening`."""
+        self.may_run_apart = False
+        """Set by a caller that calls `prepare` whenever `runs_apart`."""
+        self._has_news = True
+        self._look_at = math.inf
+        """When to look again even without news, in the seconds of `listening`."""
+        self._is_look_planned = False
+        self._first_open_end = FOREVER
+        self._prepared: list[Event] | None = None
+        """The events of a `prepare` whose results are not stored yet."""
+        self._is_importing = False
         self._rest = Deadline(0)
         """Until then, another look would cost too much."""
         self._hold = Deadline(0)
@@ -62,16 +73,21 @@ class BookRunner:
     @property
     def is_behind(self) -> bool:
         """Whether there are bars that it could take now."""
-        return self.has_bars_left and self._hold.has_passed
+        return self._has_bars_left and self._hold.has_passed
 
     @property
-    def has_bars_left(self) -> bool:
-        return any(runner.is_behind for runner in self.horizons.values())
+    def is_importing(self) -> bool:
+        """Whether an import has asked it to `advance`, and must ask again."""
+        return self._is_importing and not self._hold.has_passed
+
+    @property
+    def runs_apart(self) -> bool:
+        return self.may_run_apart and self._is_assigned and len(self._engine.markets) > _SMALL
 
     @property
     def fits_in_a_batch(self) -> bool:
         """Whether it is small and up to date, so that it would not delay a batch of ticks."""
-        return len(self.markets) <= _SMALL and not self.is_behind
+        return len(self.markets) <= _SMALL and not (self.is_behind or self.runs_apart)
 
     @property
     def is_due(self) -> bool:
@@ -91,7 +107,7 @@ class BookRunner:
 
     def note_change(self) -> None:
         """The stored markets or their bars may have changed."""
-        self._look_at = 0.0
+        self._has_news = True
 
     def hold_for_import(self) -> None:
         """Imported bars are coming. The book waits, so that their events are not taken for live ones."""
@@ -109,49 +125,72 @@ class BookRunner:
         self._entries = None
         self.note_change()
 
-    def advance(self, store: Store, deadline: Deadline, *, waits: bool = True) -> list[Event]:
-        """Take the bars that are complete.
+    def advance(self, store: Store, deadline: Deadline, *, for_import: bool = False) -> list[Event]:
+        """Take the bars that are complete, and give their events.
 
-        An import gives `waits=False`: it is not held, and does not wait for silent markets. Once it has taken
-        all bars, its hold ends and the book goes on live.
+        An import is not held, and does not wait for silent markets. Once it has taken all bars, its hold ends
+        and the book goes on live.
         """
-        if not self._is_assigned:
+        if not self._is_assigned or not (for_import or self._hold.has_passed):
             return []
-        if self._wants_look and (self._hold.has_passed or not waits):
-            self._look(store, waits)
-        if waits and not self._hold.has_passed:
-            return []
-        events = []
+        if not self.runs_apart:
+            self.plan_look()
+            self.prepare(store, deadline, for_import=for_import)
+        events, self._prepared = self._prepared, None
         for runner in self.horizons.values():
-            if runner.is_behind:
-                events += runner.advance(store, deadline)
+            runner.save(store)
+        self._is_importing = for_import and (events is None or self._has_bars_left)
+        if for_import and not self._is_importing:
+            self._hold = Deadline(0)
+        return events or []
+
+    def plan_look(self) -> None:
+        """The part of `prepare` that reads the engine. It comes first, while no batch is being recorded."""
+        if not self._wants_look:
+            return
+        self._has_news = False
+        self._is_look_planned = True
+        self._first_open_end = self._engine.first_open_end(after=wall_clock() - _LIVE)
+
+    def prepare(self, store: Store, deadline: Deadline, *, for_import: bool = False) -> None:
+        """Work on the stored bars until the deadline, or for one step. It writes nothing."""
+        if self._is_look_planned:
+            self._is_look_planned = False
+            self._look(store, for_import)
+        self._prepared = self._prepared or []
+        for runner in self.horizons.values():
+            if runner.is_behind and (for_import or self._hold.has_passed):
+                self._prepared += runner.advance(store, deadline)
                 if deadline.has_passed:
                     break
-        if not waits and not self.has_bars_left:
-            self._hold = Deadline(0)
-        return events
+
+    @property
+    def _has_bars_left(self) -> bool:
+        return any(runner.is_behind for runner in self.horizons.values())
 
     @property
     def _wants_look(self) -> bool:
-        return self.listening.seconds >= self._look_at
+        return self._has_news or self.listening.seconds >= self._look_at
 
-    def _look(self, store: Store, waits: bool) -> None:
+    def _look(self, store: Store, for_import: bool) -> None:
         """Read how far each stored market has come, and decide how far each horizon can go."""
         started = time.thread_time()
-        settings, now = self._engine.settings, self.listening.seconds
+        settings = self._engine.settings
+        now = self.listening.seconds
         stored = BookRecord(store).markets()
         has_new_markets = self._follow_markets(stored)
-        if has_new_markets and self._in_cluster and waits:
+        if has_new_markets and self._in_cluster and not for_import:
             self._hold = Deadline(_JOINING)
+            self.note_change()
             return
         # A formula would explain away whatever happens to its legs.
         stored = [market for market in stored if not self.markets[market.symbol].formula]
         expected = [symbol for symbol in settings.named if symbol not in settings.formulas]
-        first_open_end = self._first_open_end(store, stored)
+        open_end = self._open_end_to_wait_for(store)
         self._look_at = math.inf
         for runner in self.horizons.values():
             runner.update_markets(store, self.markets, stored, expected, now)
-            self._look_at = min(self._look_at, runner.set_target(now, first_open_end, waits))
+            self._look_at = min(self._look_at, runner.set_target(now, open_end, waits=not for_import))
         self._rest = Deadline(min(_REST * (time.thread_time() - started), self._patience))
 
     def _follow_markets(self, stored: Sequence[BookMarket]) -> bool:
@@ -173,16 +212,10 @@ class BookRunner:
             return self.markets[symbol]
         return self._engine.settings.market(symbol, entry)
 
-    def _first_open_end(self, store: Store, stored: Sequence[BookMarket]) -> int:
+    def _open_end_to_wait_for(self, store: Store) -> int:
         """The end of the oldest bar that a live market has open. It will come, however thin the feed."""
         if self._is_import:  # With no daemon, nothing would close it.
             return FOREVER
-        oldest_live = wall_clock() - _LIVE
-        if not self._has_all_markets:
-            return BookRecord(store).first_open_end(after=oldest_live) or FOREVER
-        # The engine is more up to date than the database.
-        running = self._engine.markets
-        newest = max((market.last_end or NEVER for market in stored), default=NEVER)
-        behind = [market.symbol for market in stored if market.last_end != newest]
-        ends = [running[symbol].open_bar_end for symbol in behind if symbol in running]
-        return min((end for end in ends if end is not None and end > oldest_live), default=FOREVER)
+        if self._has_all_markets:  # The engine is more up to date than the database.
+            return self._first_open_end
+        return BookRecord(store).first_open_end(after=wall_clock() - _LIVE) or FOREVER

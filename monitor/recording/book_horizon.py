@@ -4,6 +4,7 @@ import logging
 import math
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from statistics import median_low
 
 import msgspec
@@ -30,10 +31,20 @@ _FAR_AHEAD = 5 * DAY
 _SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
 
 
+@dataclass(slots=True)
+class _Unsaved:
+    """What has changed since the last `save`."""
+
+    recorded: int | None = None
+    checkpoint: Checkpoint | None = None
+    chosen: list[Stream] | None = None
+    relatives: dict[str, list[Relative]] = field(default_factory=dict)
+
+
 class HorizonRunner:
     """Bars of different markets are matched by their *key*: an intraday bar's end, or a daily one's date.
 
-    `now` is always in the seconds of a `ListeningTime`.
+    Only `save` and `rewind_for_import` write. `now` is always in the seconds of a `ListeningTime`.
     """
 
     def __init__(
@@ -73,6 +84,7 @@ class HorizonRunner:
         self._rewind_at = math.inf
         """When to go back for that history."""
         self._stored_relatives: dict[str, list[Relative]] = {}
+        self._unsaved = _Unsaved()
 
     @property
     def is_behind(self) -> bool:
@@ -130,13 +142,27 @@ class HorizonRunner:
             events += [event for event in found if not is_repeat or event.detected_at in self._redone]
             if deadline.has_passed:
                 break
+        if self._checkpoints.is_due(self.stream):
+            state = zlib.compress(msgspec.msgpack.encode(table.save()), level=1)
+            self._unsaved.checkpoint = Checkpoint(self._checkpoints.fingerprint(BOOK), state)
         if table.through > self._recorded:
-            self._recorded = table.through
-            store.put_pair_progress({self.stream: table.through})
+            self._recorded = self._unsaved.recorded = table.through
         if not self.is_behind:
             self._redone = range(0)
-            self._publish(store, table)
+            self._publish(table)
         return events
+
+    def save(self, store: Store) -> None:
+        """In the transaction that stores the events which `advance` has given."""
+        unsaved, self._unsaved = self._unsaved, _Unsaved()
+        record = BookRecord(store)
+        if unsaved.recorded is not None:
+            store.put_pair_progress({self.stream: unsaved.recorded})
+        if unsaved.checkpoint:
+            self._checkpoints.put(store, self.stream, unsaved.checkpoint)
+        if unsaved.chosen is not None:
+            record.put_chosen_pairs(self._horizon, unsaved.chosen)
+        record.put_relatives(self._horizon, unsaved.relatives)
 
     def rewind_for_import(self, store: Store, period: range) -> None:
         """Go back to the start of an imported period.
@@ -147,7 +173,8 @@ class HorizonRunner:
         first_key = period.start - DAY if self._horizon == "daily" else period.start
         if recorded is not None and first_key < recorded:
             self._redone = AlertHistory(store).drop_imported_of_book(self._horizon, period)
-            self._rewind(store, first_key)
+            self._missed_after = min(self._missed_after, first_key)
+            self._rewind_at = -math.inf  # At the next look, since reading the checkpoint is slow.
         self._stragglers = Stragglers(self._horizon, self._patience)
 
     def _note_progress(self, stored: Sequence[BookMarket], now: float) -> None:
@@ -161,7 +188,7 @@ class HorizonRunner:
         """Start again from before the bars after that key. Events that are recorded are not raised again."""
         saved = self._load(store)
         if saved and saved.through > key:
-            store.put_checkpoint(self.stream, Checkpoint("", b""))
+            self._unsaved.checkpoint = Checkpoint("", b"")
         self._table = None
         self._missed_after, self._rewind_at = FOREVER, math.inf
 
@@ -176,12 +203,12 @@ class HorizonRunner:
         if saved:
             self._table.restore(saved)
         recorded = store.pair_progress(self.stream)
-        self._recorded = NEVER if recorded is None else recorded
+        self._recorded = max(self._recorded, NEVER if recorded is None else recorded)
         if self._table.through >= self._recorded:
-            self._publish(store, self._table)
+            self._publish(self._table)
 
     def _load(self, store: Store) -> SavedBook | None:
-        checkpoint = store.checkpoint(self.stream)
+        checkpoint = self._unsaved.checkpoint or store.checkpoint(self.stream)
         if checkpoint and checkpoint.fingerprint == self._checkpoints.fingerprint(BOOK):
             try:
                 return msgspec.msgpack.decode(zlib.decompress(checkpoint.state), type=SavedBook)
@@ -195,17 +222,11 @@ class HorizonRunner:
         bars, columns, through = self._reader.read(BookRecord(store), table.through, limit)
         has_present_interval = bars["end"] > self._starts[columns]
         bars, columns = bars[has_present_interval], columns[has_present_interval]
-        events = table.add_bars(bars, columns, through)
+        self._checkpoints.count_bars(self.stream, len(np.unique(bar_keys(bars, self._horizon))))
+        return table.add_bars(bars, columns, through)
 
-        key_count = len(np.unique(bar_keys(bars, self._horizon)))
-        if self._checkpoints.count_bars(self.stream, key_count):
-            state = zlib.compress(msgspec.msgpack.encode(table.save()), level=1)
-            self._checkpoints.put(store, self.stream, Checkpoint(self._checkpoints.fingerprint(BOOK), state))
-        return events
-
-    def _publish(self, store: Store, table: BookTable) -> None:
-        """Renew the figures, and store what other processes need of them."""
-        record = BookRecord(store)
+    def _publish(self, table: BookTable) -> None:
+        """Renew the figures, and what other processes need of them."""
         self.figures = table.figures()
         choices = {Stream(c.symbol, self._horizon, c.other): c.until for c in table.pair_choice.choices}
         self.pair_limits = {
@@ -213,15 +234,14 @@ class HorizonRunner:
         }
         chosen = [pair for pair, until in choices.items() if until is None]
         if chosen != self.chosen:
-            record.put_chosen_pairs(self._horizon, chosen)
-            self.chosen = chosen
+            self.chosen = self._unsaved.chosen = chosen
 
         changed = {
             symbol: own
             for symbol, own in table.closest_relatives().items()
             if not _are_alike(own, self._stored_relatives.get(symbol, []))
         }
-        record.put_relatives(self._horizon, changed)
+        self._unsaved.relatives |= changed
         self._stored_relatives |= changed
 
 

@@ -51,6 +51,9 @@ class Checkpoints:
     def count_bars(self, stream: Stream, bars: int) -> bool:
         """Count the bars that a stream has just had, and say whether it is due to be saved."""
         self._unsaved[stream] += bars
+        return self.is_due(stream)
+
+    def is_due(self, stream: Stream) -> bool:
         return self._unsaved[stream] >= _EVERY + hash(stream) % _EVERY
 
     def save_if_due(self, store: Store, subject: HorizonRow | Pair, bars: int) -> None:

@@ -1,7 +1,7 @@
 """Commands on their way from another process to the daemon, through a table of the database."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import msgspec
@@ -17,6 +17,7 @@ from storage.commands import CommandTable
 
 _POLL = 0.02  # seconds
 _EXPIRY = HOUR  # A command that has waited this long is dropped, since its sender must have been killed.
+_PART_BYTES = 4_000_000
 _decode = msgspec.msgpack.Decoder(AnyCommand).decode
 
 
@@ -73,10 +74,35 @@ def send(
 
     A report is None if the daemon dropped the command, or if `gives_up` became true first.
     """
+    reports: list[Report | None] = []
+    for bodies in _in_parts(commands):
+        reports += _send_part(database, bodies, gives_up)
+        if any(report is None for report in reports):
+            break
+    return reports + [None] * (len(commands) - len(reports))
+
+
+def _in_parts(commands: Sequence[Command]) -> Iterator[list[tuple[str, bytes]]]:
+    """Each command's symbol and body. While a part is written to SQLite, the daemon cannot commit."""
+    part, size = [], 0
+    for command in commands:
+        body = msgspec.msgpack.encode(command)
+        part.append((command.symbol, body))
+        size += len(body)
+        if size >= _PART_BYTES:
+            yield part
+            part, size = [], 0
+    if part:
+        yield part
+
+
+def _send_part(
+    database: Database, bodies: Sequence[tuple[str, bytes]], gives_up: Callable[[], bool]
+) -> list[Report | None]:
     with database.writing() as store:
         table = CommandTable(store)
         table.drop_older(now() - _EXPIRY)
-        numbers = [table.add(command.symbol, msgspec.msgpack.encode(command), now()) for command in commands]
+        numbers = [table.add(symbol, body, now()) for symbol, body in bodies]
     try:
         while not (_are_answered(database, numbers) or gives_up()):
             time.sleep(_POLL)

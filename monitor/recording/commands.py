@@ -252,11 +252,11 @@ class AdvanceBook(Command):
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
         recorder.book.hold_for_import()
         recorder.pairs.leave_to_import()
-        of_book = recorder.advance_book(store, Deadline(_SLICE), waits=False)
+        of_book = recorder.advance_book(store, Deadline(_SLICE), for_import=True)
         of_pairs, pairs_have_more = recorder.pairs.advance_for_import(store, Deadline(_SLICE))
         events = of_book + of_pairs
         store.add_events(events)
-        is_unfinished = recorder.book.has_bars_left or pairs_have_more
+        is_unfinished = recorder.book.is_importing or pairs_have_more
         return Report({event.id for event in events}, is_unfinished=is_unfinished)
 
 

@@ -145,11 +145,16 @@ class Recorder:
             self._catch_up(store, result, Deadline(seconds))
         return result
 
-    def advance_book(self, store: Store, deadline: Deadline, *, waits: bool = True) -> list[Event]:
+    def advance_book(self, store: Store, deadline: Deadline, *, for_import: bool = False) -> list[Event]:
         """Run the book over its new bars, and then the pairs, some of which it chooses."""
-        events = self.book.advance(store, deadline, waits=waits)
+        events = self.book.advance(store, deadline, for_import=for_import)
         self.pairs.choose(self.book.pair_limits() if self.chooses_pairs else {}, self.book.displaced_pairs())
         return events + self.pairs.advance(store, deadline)
+
+    def prepare_book(self, seconds: float, *, for_import: bool) -> None:
+        """For a book that runs apart. It only reads, so a batch may be recorded meanwhile."""
+        with self.database.reading() as store:
+            self.book.prepare(store, Deadline(seconds), for_import=for_import)
 
     def reload(self, settings: Settings, seconds: float = math.inf) -> BatchResult:
         """Take on settings with the same `bars` and `detection`, and `catch_up` for that long."""

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _SAVES = 16  # about how many markets' states one commit saves
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
+_BOOK_SLICE = 0.5  # seconds that a large book works beside the batches, before its results are stored
 _SMALL_BOOK = 50  # markets
 _SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
 _IDLE_POLL = 1.0  # seconds between two looks for commands
@@ -45,6 +46,7 @@ class Writer:
         """Claim an assignment, and bring back its stored state."""
         make = partial(Recorder, quarantine=state.quarantine, sent_ids=state.sent_ids)
         recorder = await off_loop(make, state.settings, database, hooks, assignment, _SAVES)
+        recorder.book.may_run_apart = True
         await off_loop(recorder.resume, await off_loop(_first_slice, database))
         # Read these before the incidents are published, or a scrape could see a muted incident as active.
         state.mutes, state.closed = await off_loop(mutes_and_closed, database)
@@ -84,15 +86,26 @@ class Writer:
                 seconds = await off_loop(_first_slice, recorder.database)
                 await self.commit(partial(recorder.reload, state.settings, seconds))
             elif numbers := await off_loop(command_queue.waiting_for, recorder):
+                if recorder.book.is_importing:
+                    await self._prepare_book(for_import=True)
                 await self.commit(partial(command_queue.apply_commands, recorder, numbers, _SLICE))
                 busy_until = time.monotonic() + _BUSY_FOR
             elif recorder.is_behind or recorder.book.is_due:
                 were_opening = recorder.roster.is_behind
+                if recorder.book.is_behind or recorder.book.is_due:
+                    await self._prepare_book(for_import=False)
                 await self.commit(partial(recorder.catch_up, _SLICE))
                 if were_opening and not recorder.roster.is_behind:
                     log.info("the detectors have caught up on the stored bars")
             else:
                 await self._rest(_BUSY_POLL if time.monotonic() < busy_until else _IDLE_POLL)
+
+    async def _prepare_book(self, *, for_import: bool) -> None:
+        """A large book does its work outside the writer's turn, and the next commit stores the results."""
+        if self.recorder.book.runs_apart:
+            async with self._turn:
+                self.recorder.book.plan_look()
+            await off_loop(partial(self.recorder.prepare_book, _BOOK_SLICE, for_import=for_import))
 
     async def _rest(self, seconds: float) -> None:
         """For so long, or until there are new settings."""

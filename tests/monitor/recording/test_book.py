@@ -1,5 +1,9 @@
 """The markets together: what the book finds, and that every way of running it finds the same."""
 
+import asyncio
+import threading
+from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,14 +14,18 @@ from monitor.engine.book import pair_choice
 from monitor.engine.result import BatchResult
 from monitor.files import ReadOptions, read_prices
 from monitor.recording import book, checkpoints, commands
-from monitor.recording.assignment import Assignment
+from monitor.recording.assignment import EVERYTHING, Assignment
+from monitor.recording.book_horizon import HorizonRunner
 from monitor.recording.packed_ticks import PackedTicks
 from monitor.recording.recorder import Recorder
 from monitor.recording.replay import replay_files
+from monitor.runtime.writer import Writer
 from monitor.settings import Settings
+from monitor.state import LiveState
 from storage import BOOK, Database
 from storage.book import BookRecord
 from testkit.api import recorded, served
+from testkit.delivery import until
 from testkit.markets import record, stored, walk, write_csv
 from testkit.related import BARS_A_DAY, RELATED_SETTINGS, USUAL, as_ticks, bar_end, related_returns
 
@@ -139,6 +147,39 @@ def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, exp
             pass
         recorder.record([TICKS[~is_imported]])
     assert [event.id for event in of_book(url)] == [event.id for event in expected]
+
+
+async def test_a_large_book_works_beside_the_writer_and_finds_the_same(url, expected, tmp_path, monkeypatch):
+    def step_outside_a_turn(runner, store, *arguments):
+        took_the_turn.append(threading.current_thread() is committing.get("thread"))
+        return step(runner, store, *arguments)
+
+    @contextmanager
+    def noted_transaction(*arguments):
+        with transaction(*arguments) as opened:
+            committing["thread"] = threading.current_thread()
+            yield opened
+            del committing["thread"]
+
+    step, transaction, took_the_turn, committing = HorizonRunner._step, Recorder.transaction, [], {}
+    monkeypatch.setattr(HorizonRunner, "_step", step_outside_a_turn)
+    monkeypatch.setattr(Recorder, "transaction", noted_transaction)
+    monkeypatch.setattr(book, "_SMALL", 2)
+    is_old = TICKS.times < bar_end(STORM - 10)
+    with Database(url, durable=False) as database, database.locked():
+        writer = await Writer.resume(LiveState(Settings(**SETTINGS)), database, [], EVERYTHING)
+        serving = asyncio.create_task(writer.serve())
+        await asyncio.to_thread(imported, url, tmp_path / "old.csv", TICKS[is_old])
+        assert [event.id for event in of_book(url)] == [
+            e.id for e in expected if e.detected_at < bar_end(STORM - 10)
+        ]
+        for part in np.array_split(np.flatnonzero(~is_old), 5):
+            await writer.commit(partial(writer.recorder.record, [TICKS[part]], is_live=True))
+        await until(lambda: len(of_book(url)) >= len(expected) or serving.done())
+        serving.cancel()
+        await asyncio.gather(serving, return_exceptions=True)
+    assert [event.id for event in of_book(url)] == [event.id for event in expected]
+    assert set(took_the_turn) == {False}
 
 
 def test_a_coordinator_waits_for_a_partition_that_is_behind(url, expected):
