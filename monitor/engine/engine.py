@@ -3,7 +3,7 @@
 import logging
 import zlib
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from monitor.engine.result import BatchResult
 from monitor.engine.ticks.ranges import ranges_of
 from monitor.engine.ticks.rules import Rule, rules_for
 from monitor.engine.ticks.screen import TicksByRow
-from monitor.engine.ticks.table import Batch
+from monitor.engine.ticks.table import Batch, Progress
 from monitor.engine.ticks.terms import Timing
 from monitor.settings import MarketConfig, Settings
 from storage import StoredMarket
@@ -109,6 +109,14 @@ class Engine:
                 with blaming(group.symbols, rows[waiting]):
                     group.add_ticks(Batch.without_ticks(rows[waiting], untils[waiting]), result)
                 result.waited.update(group.symbols[row] for row in rows[waiting].tolist())
+
+    def progress(self, symbols: Iterable[str]) -> dict[str, Progress]:
+        """For many markets, this is far quicker than asking each."""
+        rows: defaultdict[MarketGroup, list[int]] = defaultdict(list)
+        for symbol in symbols:
+            market = self.markets[symbol]
+            rows[market.group].append(market.row)
+        return dict(chain.from_iterable(group.progress(np.array(own)) for group, own in rows.items()))
 
     def first_open_end(self, after: int) -> int:
         """Of the intraday bars that have ticks, have not closed, and end after that time. Or `FOREVER`."""

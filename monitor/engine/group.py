@@ -1,6 +1,6 @@
 """A group of like markets. All that the engine knows of one is the same row of the group's tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +19,7 @@ from monitor.engine.ticks import daily_closes
 from monitor.engine.ticks.open_bars import INTRADAY
 from monitor.engine.ticks.rules import Rule
 from monitor.engine.ticks.screen import Screen, TicksByRow
-from monitor.engine.ticks.table import Batch, MarketFindings, TickTable
+from monitor.engine.ticks.table import Batch, MarketFindings, Progress, TickTable
 from monitor.engine.ticks.terms import Timing
 from monitor.settings import MarketConfig
 from storage import Bars, Horizon, Stream, join_bars
@@ -115,6 +115,10 @@ class MarketGroup:
         self._add_bars("daily", days, result)
         self._note_progress(batch.rows, result)
 
+    def progress(self, rows: Ints) -> Iterator[tuple[str, Progress]]:
+        symbols = [self.symbols[row] for row in rows.tolist()]
+        return zip(symbols, self.ticks.progress(rows), strict=True)
+
     def first_open_end(self, after: int) -> int:
         """Of the intraday bars that have ticks, have not closed, and end after that time. Or `FOREVER`."""
         builders = self.ticks.states["builder"]
@@ -152,8 +156,7 @@ class MarketGroup:
         result.refusals += refusals_of(found.flags, symbol)
 
     def _note_progress(self, rows: Ints, result: BatchResult) -> None:
-        symbols = [self.symbols[row] for row in rows.tolist()]
-        result.touched.update(zip(symbols, self.ticks.progress(rows), strict=True))
+        result.touched.update(self.progress(rows))
         newest = int(self.ticks.states["last_tick"][rows].max())
         if newest != NEVER:
             self.ticks.calendar.warn_if_uncovered(newest)

@@ -46,6 +46,7 @@ class Roster:
         own = [symbol for symbol in saved if self._may_run(symbol) and symbol not in self.dropped]
         for stored in store.markets(own).values():
             self._open(store, stored, result)
+        result.touched.update(self._engine.progress(self._engine.markets))
         self._journal.recover(store, saved, result)
 
     def reload(self, store: Store) -> None:
@@ -99,7 +100,7 @@ class Roster:
         for stored in revived.values():
             self._open(store, stored, result)
         self._journal.recover_late(store, revived.values())
-        result.touched.update({symbol: self._engine.markets[symbol].progress for symbol in revived})
+        result.touched.update(self._engine.progress(revived))
 
     def close(self, store: Store, symbol: str, result: BatchResult) -> None:
         """Save a market and stop it, if it is running."""
@@ -134,7 +135,6 @@ class Roster:
         if stored.daily_through is not None and not market.knows_ordinary_day:
             self._recall_closes(store, market)  # Its floors need them.
         self.dropped.discard(market.symbol)
-        result.touched[market.symbol] = market.progress
         result.renewed.add(market.symbol)
 
     def _find_dropped(self, store: Store) -> None:

@@ -244,8 +244,8 @@ def _replace_markets(view: MarketView, recorder: Recorder, symbols: Set[str]) ->
         figures.pop(symbol, None)
         if symbol not in recorder.roster.dropped:  # It was removed or renamed, so it will not come back.
             del tick_counts[symbol]
-    for symbol in symbols & running.keys():
-        progress[symbol] = Progress._make(running[symbol].progress)
+    for symbol, own in recorder.engine.progress(symbols & running.keys()).items():
+        progress[symbol] = Progress._make(own)
         figures[symbol] = MarketFigures.of(running[symbol])
 
     dropped = frozenset(recorder.roster.dropped.difference(running))

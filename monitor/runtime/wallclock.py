@@ -45,7 +45,7 @@ class WallClock:
         self._checked = self._listening_since = time
         self._has_more = False
         if has_all_markets:
-            self.note({symbol: market.progress for symbol, market in engine.markets.items()}, time)
+            self.note(engine.progress(engine.markets), time)
 
     def note(self, progress: Mapping[str, Progress], time: int) -> None:
         for symbol, (_, stamp, *_) in progress.items():

@@ -9,6 +9,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Self
 
+from monitor.core.deadline import Deadline
 from monitor.core.tasks import off_loop
 from monitor.engine.result import BatchResult
 from monitor.recording import command_queue
@@ -24,7 +25,8 @@ log = logging.getLogger(__name__)
 
 _SAVES = 16  # about how many markets' states one commit saves
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
-_BOOK_SLICE = 0.5  # seconds that a large book works beside the batches, before its results are stored
+_BOOK_SLICE = 0.2  # seconds that a large book works beside the batches, before its results are stored
+_BOOK_PATIENCE = 3.0  # seconds for which it waits for a backlog, before each slice
 _SMALL_BOOK = 50  # markets
 _SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
 _IDLE_POLL = 1.0  # seconds between two looks for commands
@@ -102,10 +104,15 @@ class Writer:
 
     async def _prepare_book(self, *, for_import: bool) -> None:
         """A large book does its work outside the writer's turn, and the next commit stores the results."""
-        if self.recorder.book.runs_apart:
-            async with self._turn:
-                self.recorder.book.plan_look()
-            await off_loop(partial(self.recorder.prepare_book, _BOOK_SLICE, for_import=for_import))
+        if not self.recorder.book.runs_apart:
+            return
+        # It still shares the interpreter with the batches, so it lets a backlog of ticks go first.
+        patience = Deadline(_BOOK_PATIENCE)
+        while any(self.state.health.backlogs.values()) and not patience.has_passed:
+            await asyncio.sleep(_BUSY_POLL)
+        async with self._turn:
+            self.recorder.book.plan_look()
+        await off_loop(partial(self.recorder.prepare_book, _BOOK_SLICE, for_import=for_import))
 
     async def _rest(self, seconds: float) -> None:
         """For so long, or until there are new settings."""
