@@ -94,7 +94,8 @@ class Writer:
                 busy_until = time.monotonic() + _BUSY_FOR
             elif recorder.is_behind or recorder.book.is_due:
                 were_opening = recorder.roster.is_behind
-                if recorder.book.is_behind or recorder.book.is_due:
+                book_has_work = recorder.book.is_behind or recorder.book.is_due
+                if book_has_work and not were_opening:  # The markets' own detectors come first.
                     await self._prepare_book(for_import=False)
                 await self.commit(partial(recorder.catch_up, _SLICE))
                 if were_opening and not recorder.roster.is_behind:

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
 
+import msgspec
 import numpy as np
 import pytest
 import sqlalchemy as sa
@@ -12,6 +13,7 @@ from alembic import command, config
 
 from monitor.notifications.messages import latest_states
 from monitor.notifications.queueing import NotificationQueue
+from monitor.recording.packed_ticks import PackedTicks
 from monitor.recording.recorder import Recorder
 from monitor.settings import Settings
 from storage import BAR, Database
@@ -107,6 +109,26 @@ def test_people_hear_the_end_of_what_the_last_release_told_them(tmp_path):
     with Database(old) as database, database.reading() as store:
         over = Outbox(store).resolved("desk", whole_shocks=True)
     assert sorted(incident.symbol for incident in over) == list(FALLS)
+
+
+def test_ticks_that_schema_0017_held_are_taken_once_the_clock_has_reached_them(tmp_path):
+    url, held = f"sqlite:///{tmp_path}/db", walk("A", days=1)[100:103]
+    heard, start, end = (int(held.times[place]) for place in (0, 1, 2))
+    value = msgspec.msgpack.encode({"A": [heard, start, end, len(held), [PackedTicks.of(held)]]})
+    engine = sa.create_engine(url)
+    with engine.begin() as connection:
+        alembic = config.Config(attributes={"connection": connection})
+        alembic.set_main_option("script_location", str(ROOT / "storage/migrations"))
+        command.upgrade(alembic, "0017")
+        connection.execute(sa.text("INSERT INTO positions VALUES ('held:', :value)"), {"value": value})
+    engine.dispose()
+
+    with Database(url) as database:
+        recorder = Recorder(SETTINGS, database)
+        recorder.resume()
+        recorder.engine.open("A")
+        assert recorder.record([], is_live=True).ticks == {"A": len(held)}
+        assert recorder.engine.markets["A"].last_tick == end
 
 
 def test_postgresql_is_upgraded_as_sqlite_is(tmp_path, postgres):

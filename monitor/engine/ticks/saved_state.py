@@ -18,7 +18,7 @@ from monitor.engine.units import is_price
 
 
 class _Saved(msgspec.Struct, array_like=True):
-    version: Literal["0008"]
+    version: Literal["0018"]
     last_day: int
     row: bytes
     open_bars: tuple[bytes, bytes]
@@ -35,7 +35,7 @@ def pack(table: TickTable, row: int, screen: SavedScreen | None = None) -> bytes
     )
     is_live = (rules["until"] >= state["sudden"]["days"]["time"]) | (rules["beyond_since"] != NEVER)
     saved = _Saved(
-        "0008", table.last_days.item(row), state.tobytes(), (intraday, daily), rules[is_live].tolist()
+        "0018", table.last_days.item(row), state.tobytes(), (intraday, daily), rules[is_live].tolist()
     )
     saved.screen = screen
     return msgspec.msgpack.encode(saved)

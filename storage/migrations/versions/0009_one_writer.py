@@ -16,7 +16,6 @@ _BAR_COLUMNS = """symbol, horizon, "end", start, day, minute, opened, open, clos
     variance, bipower, samples, roll"""
 _NEVER = -(2**62)
 _HELD = 6  # ticks that a state has room for
-_THIN_PAUSE = 200_000_000  # between ticks. A market counts as thin until its own pauses are learned.
 _LIMIT = 1  # the kind of rule that users set
 
 
@@ -106,7 +105,6 @@ def _from_0003(last_day: int, row: bytes, open_bars: list[bytes], alarms: list[A
         up_to_ranges,
         *(struct.pack("=3d", size, math.nan, math.nan) for size in ranges),  # each with a high and a low
         bytes(56),  # the held ticks' marks, and how many were left out
-        struct.pack("=q", _THIN_PAUSE),
         publishers + bytes(48),  # a level that stands still
         sessions + bytes(8),  # the last usable price
         clock + builder + clock,  # the newest stamp

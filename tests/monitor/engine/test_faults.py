@@ -177,7 +177,7 @@ def test_faults_depend_on_no_batch_or_restart(ticks):
     assert later.events == events(ticks)
 
 
-def test_the_stored_layouts_are_those_of_version_0008():
+def test_the_stored_layouts_are_those_of_version_0018():
     """If this fails, `saved_state.py` needs a new version, and a migration."""
     assert zlib.crc32(repr([ROW.descr, OPEN_BAR.descr]).encode()) == 441013704
 
