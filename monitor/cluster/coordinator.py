@@ -123,8 +123,9 @@ class SystemicReader:
             has_news = marks != self._marks
             self._marks = marks
             if has_news:
-                self.event_counts = store.event_counts([BOOK])
+                # In this order, so that a commit in between cannot show an incident without its event.
                 self.incidents = store.latest_incidents([BOOK])
+                self.event_counts = store.event_counts([BOOK])
             stored = last_ticks(store)
         settings = self._recorder.settings
         self.last_ticks = {

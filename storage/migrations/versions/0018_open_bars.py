@@ -27,11 +27,15 @@ def _add_pause_to_states() -> None:
     update = sa.text("UPDATE markets SET state = :state WHERE symbol = :symbol")
     for symbol, data in connection.execute(sa.text("SELECT symbol, state FROM markets")).all():
         with suppress(msgspec.DecodeError, TypeError, ValueError):
-            version, last_day, row, *rest = msgspec.msgpack.decode(data)
+            version, *parts = msgspec.msgpack.decode(data)
             if version == "0008":
-                row = row[:_PAUSE_AT] + struct.pack("=q", _THIN_PAUSE) + row[_PAUSE_AT:]
-                converted = msgspec.msgpack.encode(["0018", last_day, row, *rest])
+                converted = msgspec.msgpack.encode(_from_0008(*parts))
                 connection.execute(update, {"state": converted, "symbol": symbol})
+
+
+def _from_0008(last_day: int, row: bytes, *rest: object) -> list[object]:
+    row = row[:_PAUSE_AT] + struct.pack("=q", _THIN_PAUSE) + row[_PAUSE_AT:]
+    return ["0018", last_day, row, *rest]
 
 
 def _convert_held_ticks() -> None:

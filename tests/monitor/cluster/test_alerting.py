@@ -47,6 +47,7 @@ def test_a_crash_across_the_workers_is_one_systemic_incident_as_on_one_daemon(tm
                 wait_for(lambda: cluster.balanced(*workers))
                 coordinator = next(worker for worker in workers if "coordinator" in worker.shares())
                 wait_for(partial(coordinator.metric, "alert_active", kind="systemic", severity="critical"))
+                wait_for(partial(coordinator.metric, "events_total", kind="systemic"))
                 for name in ("alert_active", "events_total"):
                     assert sum(worker.metric(name, kind="systemic") for worker in workers) == 1
                 coordinator.stop()
