@@ -129,9 +129,9 @@ class Database:
 
     def check_lock(self) -> None:
         """Fail unless PostgreSQL still has the lock, and would take a write."""
-        assert self._lock_holder
-        with self._storage_errors():
-            self._lock_holder.execute(sa.select(sa.func.txid_current()))
+        if self._lock_holder:  # A file's lock cannot be lost.
+            with self._storage_errors():
+                self._lock_holder.execute(sa.select(sa.func.txid_current()))
 
     @contextmanager
     def _transaction(self, writes: bool, snapshot: bool = False) -> Iterator[Store]:

@@ -24,7 +24,7 @@ from storage.outbox import Outbox, notification_id
 from testkit.markets import MARKETS, PER_DAY, merged, messages, stored, walk, write_csv
 from testkit.relays import Relay
 from testkit.rigged import AFTER_PAGE, BEFORE_COMMIT, SYMBOLS, TALLY, RiggedDaemon, ticks_by_bar
-from testkit.servers import SHOCKWATCH, Mosquitto, listening, publish, wait_for
+from testkit.servers import SHOCKWATCH, Mosquitto, listening, lock_holder, publish, wait_for
 from testkit.webhooks import Webhook
 
 SETTINGS = MARKETS | {"markets": dict.fromkeys(SYMBOLS, MARKETS["markets"]["A"])}
@@ -176,6 +176,7 @@ class Chaos:
         self._let_it_work()
         self.postgres.stop(signal.SIGQUIT)
         self.postgres.start()
+        wait_for(lambda: lock_holder(self.url))
 
     def fill_disk(self):
         """No file can grow, nor be written beyond its first page."""
@@ -186,9 +187,12 @@ class Chaos:
         self.daemon.process.rlimit(psutil.RLIMIT_FSIZE, limits)
 
     def cut_connections(self):
+        holder = self.postgres and lock_holder(self.url)
         self._let_it_work()
         for relay in self.relays:
             relay.cut()
+        if self.postgres:  # Until the daemon has its lock again, an import would take its place.
+            wait_for(lambda: lock_holder(self.url) not in (None, holder))
 
     def crash_without_database(self):
         crash = self._live_market()

@@ -178,6 +178,16 @@ class Postgres(Process):
         return self.url(name)
 
 
+def lock_holder(url):
+    """The id of the PostgreSQL process that holds the writer's lock on that database, or None."""
+    query = (
+        "SELECT max(pid) FROM pg_locks JOIN pg_database ON database = pg_database.oid "
+        "WHERE locktype = 'advisory' AND datname = current_database()"
+    )
+    with psycopg.connect(url) as connection:
+        return connection.execute(query).fetchone()[0]
+
+
 class Daemon(Process):
     """`shockwatch run` in a folder. Unless the settings say otherwise, on its own broker and SQLite."""
 

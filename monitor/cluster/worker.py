@@ -20,7 +20,7 @@ from monitor.cluster.leases import TERM, Leases
 from monitor.cluster.news import NewsHook
 from monitor.cluster.partitions import open_stream, partition, subscription
 from monitor.cluster.standbys import Standbys, coordinator_standby
-from monitor.core.tasks import heed_cancellation, off_loop
+from monitor.core.tasks import heed_cancellation
 from monitor.core.times import SECOND
 from monitor.engine.warm_up import compile_kernels
 from monitor.ingest.jetstream import connection
@@ -83,7 +83,7 @@ class Worker:
         """Until the database fails. The worker then hands everything over, for others may still reach it."""
         self.standbys.end()
         self._serving_since = time.monotonic()
-        self._database_check = asyncio.create_task(self._keep_checking(database))
+        self._state.health.writable = True  # An idle worker has no commit that would show it.
         try:
             while True:
                 try:
@@ -111,7 +111,14 @@ class Worker:
                 await self._balance(database)
                 self._has_joined = True
                 self._state.health.set_connected(self._name, True)
-                await asyncio.wait(self._all_tasks(), timeout=_ROUND, return_when=asyncio.FIRST_COMPLETED)
+                await self._until_next_round()
+
+    async def _until_next_round(self) -> None:
+        """It begins early if a task ends."""
+        if self._tasks:
+            await asyncio.wait(self._tasks.values(), timeout=_ROUND, return_when=asyncio.FIRST_COMPLETED)
+        else:
+            await asyncio.sleep(_ROUND)
 
     async def _prepare_streams(self, client: Client) -> None:
         await open_stream(client, self._source.partitions)
@@ -150,9 +157,9 @@ class Worker:
 
     async def _leave(self) -> None:
         self._state.health.set_connected(self._name, False)
-        for task in self._all_tasks():
+        for task in self._tasks.values():
             task.cancel()
-        await asyncio.gather(*self._all_tasks(), return_exceptions=True)
+        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
         self._tasks.clear()
         with suppress(BrokerError, TimeoutError):  # The leases then run out by themselves.
             async with asyncio.timeout(TERM), connection(self._source) as client:
@@ -197,25 +204,14 @@ class Worker:
             publish_released(self._state, job.assignment)
             log.info("gave up %s", name)
 
-    async def _keep_checking(self, database: Database) -> None:
-        """An idle worker commits nothing, and must know all the same whether it could."""
-        await off_loop(database.check_lock)
-        self._state.health.writable = True
-        while True:
-            await asyncio.sleep(_ROUND)
-            await off_loop(database.check_lock)
-
     def _active_assignments(self) -> list[str]:
         """Oldest first, and without those that are being given up."""
         return [name for name, task in self._tasks.items() if not task.cancelling()]
 
-    def _all_tasks(self) -> list[asyncio.Task[None]]:
-        return [self._database_check, *self._tasks.values()]
-
     def _clear_ended_tasks(self) -> None:
         """Raises whatever one of them has failed with."""
         heed_cancellation()
-        for task in self._all_tasks():
+        for task in self._tasks.values():
             if task.done() and not task.cancelled():
                 task.result()
         for name in [name for name, task in self._tasks.items() if task.done()]:

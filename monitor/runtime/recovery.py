@@ -1,23 +1,23 @@
 """Holding the database's lock, and starting again from the database whenever it fails."""
 
+import asyncio
 import gc
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable, Coroutine
 from contextlib import ExitStack
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 from monitor.core.errors import UserError
-from monitor.core.tasks import Backoff, off_loop
+from monitor.core.tasks import Backoff, off_loop, until_one_ends
 from monitor.state import LiveState
 from storage import Database, InUseError, UnavailableError
 
 log = logging.getLogger(__name__)
 
-# Attempts at the lock before a start gives up. The lock of a daemon that was just killed takes a moment to
-# go.
-_LOCK_PATIENCE = 5
+_LOCK_PATIENCE = 5  # attempts before a start gives up. A killed daemon's lock takes a moment to go.
+_LOCK_CHECK = 1.0  # seconds between two checks that the lock is still held
 _SETTLED = 10  # seconds of work, after which a failure counts as a new one
 
 
@@ -31,7 +31,7 @@ class StandbySwitch(Protocol):
 
 async def keep_writing(
     state: LiveState,
-    work: Callable[[Database], Awaitable[None]],
+    work: Callable[[Database], Coroutine[Any, Any, None]],
     standby: StandbySwitch,
     *,
     shared: bool = False,
@@ -53,7 +53,7 @@ async def keep_writing(
                     await off_loop(database.migrate)
                     state.database = database
                 await off_loop(database.check_tables)
-                await work(database)
+                await until_one_ends(work(database), _keep_checking_lock(database))
         except UnavailableError as error:
             if isinstance(error, InUseError):
                 state.health.displaced = True
@@ -73,13 +73,23 @@ async def keep_writing(
             standby.end()
         else:
             standby.begin()
-        # An engine was running. Its parts refer to each other, so only the collector frees it.
-        if state.revision != revision:
-            gc.collect()
         failures += 1
         if time.monotonic() - started > _SETTLED:
             backoff.reset()
         await backoff.wait(UnavailableError(cause))
+        # An engine was running. Its parts refer to each other, so only the collector frees it.
+        if state.revision != revision:
+            gc.collect()
+
+
+async def _keep_checking_lock(database: Database) -> None:
+    """PostgreSQL's lock ends with its connection, which can be cut while the commits go on over others.
+
+    An import would then take the daemon's place, and nobody would watch the markets until it had finished.
+    """
+    while True:
+        await asyncio.sleep(_LOCK_CHECK)
+        await off_loop(database.check_lock)
 
 
 def note_failure(state: LiveState, cause: str) -> None:

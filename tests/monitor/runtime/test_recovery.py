@@ -2,12 +2,14 @@ import asyncio
 import weakref
 from unittest.mock import Mock
 
+import psycopg
 import pytest
 
 from monitor.runtime import recovery
 from monitor.settings import Settings
 from monitor.state import LiveState
 from storage import UnavailableError
+from testkit.servers import Daemon, lock_holder, wait_for
 
 
 @pytest.fixture
@@ -60,3 +62,13 @@ async def test_the_engine_of_a_failed_commit_is_freed_before_the_next_is_built(s
 
     with pytest.raises(asyncio.CancelledError):
         await asyncio.wait_for(recovery.keep_writing(state, work, Mock()), 10)
+
+
+def test_a_daemon_takes_its_lock_again_after_only_that_connection_was_cut(tmp_path, postgres):
+    url = postgres.create()
+    with Daemon(tmp_path, database={"url": url}) as daemon:
+        first = lock_holder(url)
+        with psycopg.connect(url) as connection:
+            connection.execute("SELECT pg_terminate_backend(%s)", [first])
+        wait_for(lambda: lock_holder(url) not in (None, first), 20)
+        wait_for(daemon.ready)
