@@ -18,8 +18,10 @@ from detectors.contagion.intensity import Intensity
 from detectors.contagion.timeline import Timeline
 
 REACHES = (1, 3, 7)
-"""Pairs are counted in windows of this many bars either side of a lag: a jump is dated to the bar, and a
-modest step in volatility only to within several."""
+"""Pairs are counted in windows of this many bars either side of a lag.
+
+A jump is dated to the bar, and a modest step in volatility only to within several.
+"""
 
 MARGIN = max(REACHES)
 """Counts start this many lags below 0, so that a peak at a small lag can be told from a slope."""

@@ -42,8 +42,11 @@ class Closes:
     scale: Floats
     """The volatility as it stood before the day. It is the unit of `scores`."""
     averages: Floats
-    """As they stood before the day: the slow average of squared returns and, for each of `DECAYS`, that of
-    squared returns and that of twice the squared falls."""
+    """The averages as they stood before the day.
+
+    First the slow one of squared returns. Then, for each of `DECAYS`, that of squared returns and that of
+    twice the squared falls.
+    """
     stress: Floats
     """As it stood before the day: the recent average of squared scores, and that of scores."""
 

@@ -11,9 +11,11 @@ from detectors.arrays import Floats, Ints
 from detectors.forecast.closes import DAY, Closes, Days
 
 BEFORE, SINCE, DURING = range(3)
-"""The periods in which a market's close can fall, as a target's day sees them: during the target's last
-day, since its last close, and first after its open. The target has already answered some of a move that
-closed `SINCE`, and the moves `BEFORE` tell how much."""
+"""The periods in which a market's close can fall, as a target's day sees them.
+
+They are: during the target's last day, since its last close, and first after its open. The target has already
+answered some of a move that closed `SINCE`, and the moves `BEFORE` tell how much.
+"""
 
 _EVIDENCE_STEPS = 12
 _POOLING = 0.5  # how much a period's common prior variance counts, beside one coefficient's own evidence

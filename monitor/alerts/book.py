@@ -9,8 +9,7 @@ from storage import Event, Incident
 def is_from_book(record: Event | Incident) -> bool:
     """Whether the book's detectors found it, in all markets' bars together: a dislocation, or turbulence.
 
-    `breadth` is `systemic` too, but follows from single markets' events. Unlike turbulence, it lists its
-    markets.
+    `breadth` is `systemic` too, but follows from single markets' events. Only it lists its markets.
     """
     return record.kind == "dislocation" or (record.kind == "systemic" and not record.markets)
 

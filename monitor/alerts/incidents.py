@@ -55,8 +55,7 @@ def remember(latest: Latest, incident: Incident) -> None:
 def size_with(move: float, price: float | None, earlier: Incident | Alert, step: float) -> float:
     """How far a market has gone in the direction of an earlier move.
 
-    That is the new move alone, or the distance from where the earlier one began to `price`, whichever is
-    larger.
+    That is the larger of the new move alone and the distance from where the earlier one began to `price`.
     """
     if not earlier.move:
         return 0.0

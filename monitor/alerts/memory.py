@@ -61,8 +61,7 @@ class LivePolicy:
 def review_start(store: Store, first_added: int) -> int | None:
     """The time from which imported events must be decided anew, now that history begins at `first_added`.
 
-    It lies before any imported incident that the new history could change. None if there is nothing to
-    decide.
+    It lies before any imported incident that the new history could change. None if nothing needs deciding.
     """
     history = AlertHistory(store)
     undecided = history.first_undecided()
@@ -90,8 +89,7 @@ def decide_imported(store: Store, settings: Settings, start: int) -> BatchResult
 def adopt_imported(store: Store, time: int) -> list[Incident]:
     """Turn the last day's imported incidents into live ones, and give them so that they can be sent.
 
-    One is left out if people were already told of its topic at that time, at the same severity or a higher
-    one.
+    One is left out if it overlaps a live, paged incident of its topic that is at least as grave.
     """
     history = AlertHistory(store)
     imported = history.imported_between(time - DAY, time)

@@ -55,8 +55,7 @@ class Policy:
     def decide(self, result: BatchResult) -> None:
         """Decide the result's events, and add their incidents and alerts to it.
 
-        It goes through them one second of market time at a time, so that a backlog is decided as it would be
-        live.
+        It goes second by second of market time, so that a backlog is decided as it would be live.
         """
         stored_ids = {id for breadth in self.breadths.values() for id in breadth.events}
         decided: dict[str, Event] = {}
@@ -200,8 +199,8 @@ class Policy:
     def _order(self, event: Event) -> tuple[int, bool, int, int, bool, float, str]:
         """Sorts events by when they become known, so that the batches make no difference.
 
-        Of those that come together, the gravest goes first, then a floor, and then the move that took least
-        time.
+        Ties go to a bar's event before a sudden move, and to intraday before daily. After that come the
+        gravest, then a floor, and then the move that took least time.
         """
         return (
             self._known_at(event),

@@ -12,8 +12,7 @@ _KEPT = 20  # for each topic
 class SentIds:
     """Lets the real writer give an incident the id under which the standby has already sent it.
 
-    An incident takes the id of its first event. The standby runs no bar detectors, so its first event can
-    differ.
+    An incident takes the id of its first event. That can differ in the standby, which has no bar detectors.
     """
 
     def __init__(self) -> None:

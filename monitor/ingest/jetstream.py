@@ -83,8 +83,7 @@ class StreamPosition(NamedTuple):
     async def is_in(self, streams: JetStreamContext, stream: api.StreamInfo) -> bool:
         """Whether this position holds in that stream.
 
-        A stream that is made anew, or that loses its end in a power cut, uses the same sequence numbers
-        again.
+        A stream that is made anew, or that loses its end in a power cut, reuses sequence numbers.
         """
         if self.stream_created != str(stream.created) or self.sequence > stream.state.last_seq:
             return False
@@ -126,8 +125,7 @@ class StreamReceiver:
     ) -> Self:
         """Start reading after the committed position.
 
-        In the stream, each of the `subjects` comes after a `prefix`: the server's own, or a partition's
-        number.
+        In the stream, each of the `subjects` follows a `prefix`: the server's own, or a partition's number.
         """
         streams = client.jetstream()
         info = await streams.stream_info(stream)

@@ -96,8 +96,7 @@ class Backfill:
                 if symbol not in scratch.markets:
                     self._open_at(scratch, symbol, int(times[0]))
             scratch.add_ticks(ticks, result)
-        # Newer prices are stored, so close the last bars too, except those that the real market still has
-        # open.
+        # Newer prices are stored, so close the last bars too, except those still open in the real market.
         scratch.wait_until({symbol: self.watermarks.clocks[symbol] for symbol in scratch.markets}, result)
         self._client.apply(self._leg_commands(result.leg_prices))
         parts = defaultdict(list)
@@ -239,8 +238,7 @@ def _with_better_closes(
 def _is_better(new: Record, new_intraday: Bars, old: Record, old_intraday: Bars) -> bool:
     """Whether the files' bar of a day has a better close than the stored bar of that day.
 
-    Each comes with the intraday bars up to its end. A bar with no high came from a daily close, not from
-    ticks.
+    Each comes with the intraday bars up to its end. A bar with no high came from a daily close, not ticks.
     """
     if new["close"] == old["close"]:
         return False

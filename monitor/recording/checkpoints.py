@@ -94,9 +94,7 @@ def _unpack(state: bytes, subject: HorizonRow | Pair) -> None:
 
 @functools.cache
 def _code_digest() -> str:
-    """A hash of all the code that shapes the state, so that nobody has to remember to raise a version
-    number.
-    """
+    """A hash of all the code that shapes the state, so that nobody has to raise a version number."""
     folders = (Path(package.__path__[0]) for package in (detectors, monitor.engine))
     files = sorted(file for folder in folders for kind in ("*.py", "*.json") for file in folder.rglob(kind))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

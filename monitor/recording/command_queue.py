@@ -46,8 +46,7 @@ def apply_commands(recorder: Recorder, numbers: Sequence[int], seconds: float) -
                 if deadline.has_passed:
                     break
     except Exception:
-        # Drop the commands. Otherwise each new recorder might fail on the same one, and never take a tick
-        # again.
+        # Drop the commands. Otherwise each new recorder might fail on the same one, and take no more ticks.
         with suppress(StorageError), recorder.database.writing() as store:
             CommandTable(store).drop(numbers)
         raise

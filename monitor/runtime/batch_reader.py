@@ -18,9 +18,7 @@ class BatchReader:
     """
 
     def __init__(self, state: LiveState, recorder: Recorder, *, is_of_feeds: bool = False) -> None:
-        """The feeds' reader goes on while the broker is away, so it must not close the bars of the
-        broker's markets.
-        """
+        """The feeds' reader goes on while the broker is away, so it must not close broker markets' bars."""
         self._state = state
         self._recorder = recorder
         self._is_of_feeds = is_of_feeds

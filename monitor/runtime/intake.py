@@ -137,8 +137,7 @@ class Intake:
     def _complete_to(self, name: str) -> int | None:
         """The time before which all ticks have come, or None while there is a backlog.
 
-        The broker's reader closes the quiet bars of all stored markets, so it waits for the feeds' backlog
-        too.
+        The broker's reader closes the quiet bars of all stored markets, so the feeds' backlog counts too.
         """
         backlogs = self.state.health.backlogs
         return None if backlogs.get(name) or backlogs.get(_FEEDS) else now() - self.stall

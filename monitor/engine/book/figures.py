@@ -42,11 +42,11 @@ class BookFigures:
 
     symbols: Sequence[str]
     relatives: Ints
+    """A row for each symbol: its relatives, as indices in `symbols`."""
     recent: Floats
+    """Its recent correlation with each of them."""
     usual: Floats
-    """`relatives`, `recent` and `usual` have a row for each symbol: its relatives, and its correlations
-    with them.
-    """
+    """Its usual correlation with each of them."""
 
     def correlations(self, symbol: str | None = None) -> list[Correlation]:
         """One market's correlations with all its relatives, or else each market's with its closest.

@@ -25,8 +25,7 @@ class Choice(NamedTuple):
 class PairChoice:
     """The chosen pairs, ranked by their highest correlation ever.
 
-    If the present correlation counted, a pair that comes apart would be dropped before its detectors saw
-    that.
+    Ranking by the present correlation would drop a pair that comes apart before its detectors noticed.
     """
 
     def __init__(self, choices: Iterable[Choice] = ()) -> None:

@@ -175,9 +175,7 @@ class BookTable:
         return _Grid(keys, starts, ends, returns, places, np.concatenate(all_moves))
 
     def _rounds(self, bars: int) -> Iterator[slice]:
-        """Split that many bars into slices, each of which ends no later than the next refit of the
-        relatives.
-        """
+        """Split that many bars into slices, so that none runs past a refit of the relatives."""
         start = 0
         while start < bars:
             stop = min(bars, start + self._relatives.bars_until_fit)

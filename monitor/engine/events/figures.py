@@ -53,8 +53,10 @@ def market_figures(rows: Floats, bars_per_year: float) -> Figures:
 
 
 def pair_figures(rows: Floats) -> Figures:
-    """Correlation, beta of the first leg on the second, and the share of one's worst tenth of returns that
-    are among the other's."""
+    """Correlation, beta of the first leg on the second, and the joint tail rate.
+
+    That rate is the share of one leg's worst tenth of returns that are among the other's.
+    """
     (first, cross), (_, second) = (rows.T @ rows).tolist()
     worst = np.argsort(rows, axis=0, kind="stable")[: math.ceil(_TAIL * len(rows))]
     return {

@@ -25,8 +25,10 @@ CLOSING = np.dtype(
     ]
 )
 _NO_LATE_PRICE, _DOUBTING, _TRADING_ON, _SETTLED = range(4)
-"""The stages of a day: no price since the bell; a far one awaits a witness; only near ones still count;
-the auction's print has come."""
+"""The stages of a day, in that order.
+
+No price since the bell; a far one awaits a witness; only near ones still count; the auction's print has come.
+"""
 
 _NEAR = 0.005  # for an index
 

@@ -49,8 +49,11 @@ def learn_closes(state: Record, closes: Floats, step: float) -> None:
 
 @subkernel
 def widened(state: Record, floor: float) -> float:
-    """The floor as it now stands. Wild weeks may be all that a young market has shown, so they get it
-    only part of the way: to 11% at most after a month, and 15% after a quarter."""
+    """The floor as it now stands.
+
+    Wild weeks may be all that a young market has shown, so they widen it only part of the way: to 11% at most
+    after a month, and 15% after a quarter.
+    """
     trust = math.sqrt(min(state["count"] / TRUSTED_DAYS, 1.0))
     widest = floor + trust * (WIDEST_FLOOR - floor)
     return float(min(max(_FLOOR_MOVES * state["median"], floor), widest))

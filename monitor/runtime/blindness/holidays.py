@@ -55,9 +55,7 @@ def _unsure_day(calendar: Calendar, time: int) -> int | None:
 
 
 class HolidayCheck:
-    """Records a probable holiday as an `info` incident, so that a feed that has really failed can still be
-    seen.
-    """
+    """Records a probable holiday as an `info` incident, so that a real failure of the feed still shows."""
 
     def __init__(self) -> None:
         self._faults: list[Fault] = []
