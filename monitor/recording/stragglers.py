@@ -8,7 +8,9 @@ from collections.abc import Iterable, Mapping
 from monitor.core.times import DAY, HOUR, MINUTE, NEVER
 from storage import Horizon
 
+# A bar that comes further than this behind the book's newest key is old history, not a delayed feed's.
 _LONGEST_LAG: dict[Horizon, int] = {"intraday": 30 * MINUTE, "daily": 2 * DAY}
+# A market that falls this much further behind than its known lag counts as shut, and that lag is ignored.
 _SHUT_AFTER: dict[Horizon, int] = {"intraday": HOUR, "daily": 5 * DAY}
 
 _LONGEST_STEP = 1.0  # seconds. A receiver gives a batch about this often, even an empty one.
@@ -25,14 +27,14 @@ class ListeningTime:
         self._noted_at = time.monotonic()
 
     def note_up_to_date(self) -> None:
-        """All that has been sent so far has come."""
+        """The source has no backlog. Count the time since the last call, up to `_LONGEST_STEP`."""
         now = time.monotonic()
         self.seconds += min(now - self._noted_at, _LONGEST_STEP)
         self._noted_at = now
 
 
 class Stragglers:
-    """Decides up to which key the book's bars are complete.
+    """Decides up to which key (a bar's end, or a daily bar's date) the book's bars are complete.
 
     A market may lack a bar because it is shut or stale, or because the bar is still on its way, and only
     waiting tells which. So a bar is complete once all markets have it, or once those that lack it have been
@@ -100,7 +102,8 @@ class Stragglers:
         """The key up to which no more bars are expected of a market whose newest is `key`."""
         if now < self._heard[symbol] + self._patience:
             return key
-        # The world's closes of one date come many hours apart.
+        # The world's closes of one date come many hours apart, so every daily market has a lag, if only 0.
+        # That keeps the newest date incomplete until all have closed it, or one has closed the next.
         lag = self._lags.get(symbol, 0 if self._horizon == "daily" else None)
         if lag is not None and self.newest - key <= lag + _SHUT_AFTER[self._horizon]:
             return max(key, min(self._waited_for, self.newest - lag - 1))

@@ -1,8 +1,8 @@
-"""The one judge of stamps against the wall clock.
+"""The one place where ticks' timestamps (*stamps*) are checked against the wall clock (*the clock*).
 
 The engine reads no clock: its cleaner only compares a stamp with its neighbours, as it does a price.
 
-- `rules.py` has the limits, and says what it is to keep the clock's pace.
+- `rules.py` has the limits, and the test of whether stamps advance at the clock's pace.
 - `judge.py` holds the live ticks that leap ahead of the clock, until `leap.py` has a verdict on them.
 - `lags.py` says which markets are live, and by how much they disagree with the clock.
 - `future_rows.py` checks an import, which can be refused as a whole.

@@ -20,9 +20,10 @@ _Series = tuple[str, bool]
 
 
 class FutureRows:
-    """A market's one stamp ahead is the bar or the day in progress, and its rows are left out.
+    """Finds an import's stamps that are ahead of the clock.
 
-    Several are a wrong time zone, or else a simulation.
+    If a market has just one, it is the bar or the day in progress, and its rows are left out. Several mean a
+    wrong time zone, or else a simulation.
     """
 
     def __init__(self, settings: Settings, stored: Mapping[str, StoredMarket], now: int) -> None:
@@ -32,10 +33,10 @@ class FutureRows:
         self._unfinished: dict[_Series, int] = {}
         """The stamp of each series that has only one ahead."""
         self._running_ahead: dict[_Series, int] = {}
-        """The newest of each that has several."""
+        """The newest stamp of each series that has several ahead."""
 
     def check(self, chunks: Iterable[Ticks]) -> None:
-        """Find them. Raises `UserError` if they would blind a live market."""
+        """Find the stamps that are ahead. Raises `UserError` if they would make a real market's ticks late."""
         for ticks in chunks:
             is_near = (ticks.times > self._now - 2 * DAY) & (ticks.times <= self._now + WRONG_YEAR)
             for symbol, times, _ in ticks[is_near].by_symbol():
@@ -73,7 +74,7 @@ class FutureRows:
             self._unfinished[series] = stamps.pop()
 
     def _ends(self, symbol: str, times: Ints, daily: bool) -> Ints:
-        """From when each price can be known."""
+        """The earliest clock time at which each price can be known. For a close, the end of its day."""
         if not daily:
             return times - _SLACK
         stored = self._stored.get(symbol)

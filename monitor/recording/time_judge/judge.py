@@ -16,7 +16,7 @@ from monitor.recording.time_judge.lags import Lags
 from monitor.recording.time_judge.leap import Leap
 from monitor.recording.time_judge.rules import LONGEST_LAG, SLACK, WIDEST_ZONE, WRONG_YEAR
 
-_LONGEST_STEP = 45 * DAY  # of a market that goes on into a wrong year
+_LONGEST_STEP = 45 * DAY  # Past `WRONG_YEAR`, a stamp further than this from the last one is refused.
 
 _Stored = tuple[dict[str, Leap], dict[str, int]]
 """The leaps and the shifts."""
@@ -37,7 +37,7 @@ class TimeJudge:
         self._shifts: dict[str, int] = {}
         """How far some markets' stamps are being moved back."""
         self._leads: dict[str, int] = {}
-        """How far ahead of the clock some markets' stamps have turned out to run, and are taken."""
+        """For markets whose leap was taken: how far ahead of the clock their stamps may run without being held."""
 
     def resume(self, positions: Mapping[str, bytes]) -> None:
         if stored := positions.get(self._name):
@@ -78,7 +78,7 @@ class TimeJudge:
         return passed
 
     def note_lags(self, result: BatchResult, now: int) -> None:
-        """Once the engine has had the live ticks. It goes by the stamps as they were sent."""
+        """Measure the markets' lags, by their stamps as sent. Call it once the engine has had the ticks."""
         stamps = {symbol: last_tick for symbol, (_, last_tick, *_) in result.touched.items()}
         stamps |= {symbol: leap.end for symbol, leap in self._leaps.items()}
         for symbol in stamps.keys() & self._shifts.keys():
@@ -114,7 +114,7 @@ class TimeJudge:
             yield symbol, np.flatnonzero(ticks.codes == code).tolist()
 
     def _leap_of(self, symbol: str, stamp: int, last: int, now: int, result: BatchResult) -> Leap | None:
-        """The leap that a tick joins or begins, if any. One that the tick goes back on is refused."""
+        """The leap that a tick joins or begins, if any. If the tick is earlier than a leap, that is refused."""
         if leap := self._leaps.get(symbol):
             if stamp >= leap.start - SLACK:
                 return leap
@@ -156,9 +156,10 @@ class TimeJudge:
 
 
 def _is_on_its_own_time(stamp: int, last: int, now: int) -> bool:
-    """Whether a stamp far ahead of the clock is no leap for a market whose `last` stamp was that.
+    """Whether a stamp is far ahead of the clock, but follows on from its market's `last` stamp.
 
-    It is then a simulation, or our clock has fallen behind.
+    That is no leap: the market is a simulation, or our clock has fallen behind. A market's first stamp counts
+    if no time zone could explain it.
     """
     if last == NEVER:
         return stamp > now + WIDEST_ZONE

@@ -29,7 +29,7 @@ class Lags:
         self._sightings: dict[str, _Sighting] = {}
         """For each market that lags, the stamp from which its pace is measured."""
         self._live_lags: dict[str, int] = {}
-        """The lag of each, when it last kept the pace."""
+        """Each such market's lag, as of the last time that its stamps kept the clock's pace."""
 
     def is_live(self, symbol: str, lag: int) -> bool:
         """Whether a tick of this market that came with this lag was live."""
@@ -55,7 +55,7 @@ class Lags:
         self.clock_errors = errors
 
     def note_error(self, symbol: str, lag: int, now: int) -> None:
-        """Of a market whose pace has been measured while its ticks were held."""
+        """Record the clock error of a market whose pace was measured while its ticks were held."""
         self._sightings[symbol] = _Sighting(now - lag, now)
         self.clock_errors = {**self.clock_errors, symbol: lag}
 

@@ -14,10 +14,10 @@ _MANY = 20  # ticks. Fewer may all be strays, unless they keep coming for a minu
 class Leap(msgspec.Struct, array_like=True):
     first_heard: int
     last_heard: int
-    """By the clock."""
+    """When its first and its last tick arrived, by the clock."""
     start: int
     end: int
-    """The stamps of the first and the last."""
+    """The stamps of those two ticks."""
     count: int = 0
     parts: list[PackedTicks] = []
 
@@ -27,7 +27,7 @@ class Leap(msgspec.Struct, array_like=True):
         return self.start - self.first_heard
 
     def verdict(self, now: int) -> Literal["hold", "take", "move back", "refuse"]:
-        """So long as no earlier stamp has followed, which would show it to be wrong."""
+        """What to do with the held ticks. If an earlier stamp follows, the judge refuses them unasked."""
         waited = abs(now - self.first_heard)  # The clock may have been put back.
         advance = self.end - self.start
         are_many = self.count >= _MANY

@@ -3,16 +3,16 @@
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
 
 SLACK = 10 * SECOND
-"""By which a stamp may be ahead of both the clock and its market, and be taken at once."""
+"""How far a stamp may be ahead of both the clock and its market's last stamp, and still be taken at once."""
 LONGEST_LAG = 30 * MINUTE
-"""Either way, between a live feed and a clock that is right. Free feeds come 15 or 20 minutes late."""
+"""How far a live feed may be behind or ahead of a correct clock. Free feeds come 15 or 20 minutes late."""
 WIDEST_ZONE = 15 * HOUR
-"""No time zone is further from UTC. A market that begins further ahead is taken at its word."""
+"""No time zone is further from UTC. A market whose first stamp is further ahead counts as a simulation."""
 WRONG_YEAR = 300 * DAY
 """A stamp so far ahead of the clock is a mistake, unless its market has gone there step by step."""
 
 SHORTEST_WATCH = 3 * SECOND
-"""It takes so long to see a pace."""
+"""The shortest time over which the pace of stamps can be measured."""
 
 
 def keeps_pace(advance: int, elapsed: int) -> bool:
