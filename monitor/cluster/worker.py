@@ -1,4 +1,4 @@
-"""A worker: takes its even part of the cluster's work, and keeps it for as long as it holds the leases."""
+"""A worker: takes an equal share of the cluster's work, and keeps it for as long as it holds the leases."""
 
 import asyncio
 import logging
@@ -40,8 +40,8 @@ log = logging.getLogger(__name__)
 _ROUND = 1.0  # seconds between two renewals of the leases
 _RETRY = 0.25  # seconds
 _GRACE = 3.0  # seconds. After an outage, in which no lease could be renewed, the holders get this head start.
-# Seconds after the database is back. By then other workers hold what this one has not taken back, so its
-# standbys for those can go.
+# Seconds after the database is back. By then other workers hold the assignments that this one has not taken
+# back, so it drops their standbys, which would otherwise begin again in the next outage.
 _SETTLED = 15
 _ELECTION = 30 * SECOND  # Ticks can wait unseen for as long as JetStream takes to replace a node.
 # Threads for all work except the batches. With more, a large takeover could use up the database's 15
@@ -80,7 +80,7 @@ class Worker:
         self._take_nothing_until = 0.0
 
     async def serve(self, database: Database) -> None:
-        """Until the database fails. The worker then hands everything over, for others may still reach it."""
+        """Work until the database fails. Then release all leases, since other workers may still reach it."""
         self.standbys.end()
         self._serving_since = time.monotonic()
         self._state.health.writable = True  # An idle worker has no commit that would show it.
@@ -89,7 +89,7 @@ class Worker:
                 try:
                     await self._keep_leases(database)
                 except BrokerError as error:
-                    # The work goes on meanwhile. Should another worker take it, the fence will say so.
+                    # The work goes on meanwhile. If another worker takes it, a commit raises `FencedError`.
                     self._note_outage(error)
                     await asyncio.sleep(_RETRY)
                     self._clear_ended_tasks()
@@ -99,7 +99,7 @@ class Worker:
     # Leases
 
     async def _keep_leases(self, database: Database) -> None:
-        """For as long as one connection lasts."""
+        """Renew and balance the leases, round after round, for as long as one connection lasts."""
         async with connection(self._source) as client:
             if not self._has_joined:
                 await self._prepare_streams(client)
@@ -114,7 +114,7 @@ class Worker:
                 await self._until_next_round()
 
     async def _until_next_round(self) -> None:
-        """It begins early if a task ends."""
+        """Wait for `_ROUND` seconds, or until a task ends."""
         if self._tasks:
             await asyncio.wait(self._tasks.values(), timeout=_ROUND, return_when=asyncio.FIRST_COMPLETED)
         else:
@@ -209,7 +209,7 @@ class Worker:
         return [name for name, task in self._tasks.items() if not task.cancelling()]
 
     def _clear_ended_tasks(self) -> None:
-        """Raises whatever one of them has failed with."""
+        """Forget the tasks that have ended, and their standbys. If one has failed, raise its error."""
         heed_cancellation()
         for task in self._tasks.values():
             if task.done() and not task.cancelled():

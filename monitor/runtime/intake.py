@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 # In more threads, a worker's partitions would only fight for the GIL.
 _BATCH_THREAD = ThreadPoolExecutor(1, "batches")
 _FEEDS = "feeds"  # the name of their backlog
-_SLOW = 3  # seconds, after which the standby begins to watch beside a commit
+_SLOW = 3  # seconds that a commit may take, with the wait for its turn, before the standby begins
 _OVERDUE = 10  # seconds, after which a commit that has not finished counts as a failure
 
 
@@ -53,7 +53,7 @@ class Intake:
     feeds: Subscribe | None = None
     assignment: Assignment = EVERYTHING
     stall: int = 0
-    """How long the broker may hold ticks back without showing a backlog.
+    """How long the broker may hold ticks back without showing a backlog, in microseconds.
 
     Quiet bars stay open that much longer.
     """
@@ -61,7 +61,7 @@ class Intake:
     thread: Executor = _BATCH_THREAD
 
     async def run(self, database: Database) -> None:
-        """Until the database fails."""
+        """Run until the database fails. If the engine fails on a market, resume from the last commit."""
         while True:
             try:
                 await self._resume_and_write(database)
@@ -78,7 +78,7 @@ class Intake:
         await until_one_ends(*work)
 
     async def _follow_broker(self, writer: Writer) -> None:
-        """A broker's failure leaves the writer as good as it was."""
+        """Consume the broker's batches. If the broker fails, reconnect and keep the same writer."""
         state, recorder, name = self.state, writer.recorder, self.assignment.name
         backoff = Backoff()
         while True:

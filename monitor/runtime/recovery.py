@@ -16,9 +16,9 @@ from storage import Database, InUseError, UnavailableError
 
 log = logging.getLogger(__name__)
 
-_LOCK_PATIENCE = 5  # attempts before a start gives up. A killed daemon's lock takes a moment to go.
+_LOCK_PATIENCE = 5  # retries before a start gives up. A killed daemon's lock takes a moment to go.
 _LOCK_CHECK = 1.0  # seconds between two checks that the lock is still held
-_SETTLED = 10  # seconds of work, after which a failure counts as a new one
+_SETTLED = 10  # seconds of work without a failure, after which the backoff starts afresh
 
 
 class StandbySwitch(Protocol):
@@ -36,7 +36,10 @@ async def keep_writing(
     *,
     shared: bool = False,
 ) -> None:
-    """Do the work under the database's lock, which the workers of a cluster have `shared`."""
+    """Do the work under the database's lock, and start it again whenever it fails.
+
+    The standby watches meanwhile, unless another process has the lock. A cluster's workers hold it `shared`.
+    """
     url = state.settings.database.url
     backoff = Backoff()
     database: Database | None = None
@@ -49,7 +52,7 @@ async def keep_writing(
                 database = database or await off_loop(partial(Database, url, migrate=False))
                 await off_loop(held.enter_context, database.locked(shared=shared))
                 state.health.displaced = False
-                if not state.database:  # Only now may it be changed, or the other tasks see it.
+                if not state.database:  # Migrate only under the lock, and before other tasks use it.
                     await off_loop(database.migrate)
                     state.database = database
                 await off_loop(database.check_tables)
@@ -83,9 +86,10 @@ async def keep_writing(
 
 
 async def _keep_checking_lock(database: Database) -> None:
-    """PostgreSQL's lock ends with its connection, which can be cut while the commits go on over others.
+    """Raise once the lock is lost.
 
-    An import would then take the daemon's place, and nobody would watch the markets until it had finished.
+    PostgreSQL's lock ends with its connection, which can be cut while the commits go on over others. An
+    import would then take the daemon's place, and nobody would watch the markets until it had finished.
     """
     while True:
         await asyncio.sleep(_LOCK_CHECK)
