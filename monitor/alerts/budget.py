@@ -26,7 +26,7 @@ class Rating(NamedTuple):
     reached: float
     """How often the book has reached that score on a day without a floor."""
     allowed: float
-    """The budget, less the days on which a floor was passed."""
+    """The budget, less the days on which a floor was passed, but at least `_KEPT_SHARE` of it."""
 
     @property
     def is_within(self) -> bool:

@@ -80,8 +80,8 @@ class Context:
     def _move_during(self, event: Event, stored: StoredMarket, market: MarketConfig) -> float | None:
         """How far another market moved during the event. None unless it has a fresh price at both ends."""
         span = event.detected_at - event.changed_at
-        # Its first price may be `oldest` before the event began. Its last may be `early` before the event was
-        # detected, or `late` after that.
+        # Three tolerances. Its first price may lie up to `oldest` before the event began. Its last may lie up
+        # to `early` before the event was detected, or up to `late` after that.
         if event.horizon == "daily":
             oldest = _OLDEST_CLOSE
             early = late = _CLOSES_APART

@@ -69,7 +69,7 @@ def size_with(move: float, price: float | None, earlier: Incident | Alert, step:
 def has_grown(
     move: float, price: float | None, earlier: Incident | Alert, step: float, factor: float
 ) -> bool:
-    """Whether a new move, alone or on top of an earlier one, is `factor` times as large as that one."""
+    """Whether a new move, alone or on top of an earlier one, is at least `factor` times that one."""
     if not earlier.move:
         return False
     return size_with(move, price, earlier, step) >= _ROUNDED * factor * abs(earlier.move)
@@ -161,7 +161,7 @@ class Incidents:
         return replace(old, score=score, until=worse.until if prolongs else old.until)
 
     def _belongs(self, event: Event, incident: Incident) -> bool:
-        """An open incident takes any event. One that has ended takes late reports of what began before."""
+        """An incident takes any event of its period, and afterwards late reports of what began before."""
         if event.detected_at <= incident.until:
             return event.detected_at + self._lateness >= incident.opened_at
         if event.detected_at > incident.until + MEMORY or event.detector == "limit":

@@ -175,7 +175,7 @@ class Policy:
     def _add_context(self, result: BatchResult, first_raised: int, events: Sequence[Event]) -> None:
         """End the alerts of these events with a sentence on the other markets.
 
-        Their states are in `result.raised`, from the index `first_raised` on.
+        Their incidents, as they stood when raised, are in `result.raised` from the index `first_raised` on.
         """
         causes = {event.incident: event for event in events if event.paged}
         for place in range(first_raised, len(result.raised)):

@@ -13,7 +13,7 @@ from storage import Event, Incident, Severity
 LONGEST = DAY
 """The most that a shock can last. Without a limit, one in a book of thousands would never end."""
 
-_NAMED = 7  # of the other markets, in an alert's context
+_NAMED = 7  # An alert's context names at most this many other markets.
 
 
 def shock_at(time: int) -> str:

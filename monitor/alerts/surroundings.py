@@ -9,7 +9,7 @@ from monitor.core.times import HOUR
 from storage import HORIZONS, Event, Horizon, Incident
 from storage.alerts import AlertHistory
 
-_SPARE = HOUR  # on each side of the events, so that the next ones need nothing more
+_SPARE = HOUR  # Loaded on each side of the events, so that the next ones need no new query.
 
 
 def span(events: Sequence[Event]) -> tuple[int, int]:
@@ -48,7 +48,7 @@ class Surroundings:
                 self._load_moves(history, horizon, moves, *period)
 
     def _period_to_load(self, part: str, events: Sequence[Event]) -> tuple[int, int] | None:
-        """None if that part is loaded already."""
+        """The period to load for the shocks, or for one horizon. None if it is loaded already."""
         first, last = span(events)
         if self._is_shared:
             return first, last

@@ -107,7 +107,7 @@ def _adds_nothing(case: Case) -> Verdict | None:
         return _NO_WORSE
     if event.kind == "change" and (in_shock or (earlier and earlier.at >= event.changed_at - DAY)):
         if case.told and case.told.kind == "change":
-            return None  # The change in volatility is itself the story.
+            return None  # The alert was itself about volatility, so this is no aftermath.
         return Verdict(False, "aftermath: volatility has changed after a shock that was sent")
     if earlier and _is_rebound(event, earlier, case.feared):
         return Verdict(False, "rebound: it takes back a move that was sent")

@@ -14,7 +14,7 @@ from monitor.engine.events.reporter import event_id
 from monitor.settings import MarketConfig
 from storage import BOOK, Event, Horizon, Stream
 
-_WILD = 3.0  # times the book's usual moves, from which turbulence is a warning
+_WILD = 3.0  # Turbulence is a warning once the book's moves are this many times their usual size.
 _NAMED = 3
 
 

@@ -37,7 +37,7 @@ class BookFigures:
     stress_at: int
     """The end of the bar that `stress` is of."""
     markets: int
-    """Those that had a return in that bar."""
+    """How many markets had a return in that bar."""
     contributors: Sequence[Contributor]
 
     symbols: Sequence[str]

@@ -19,7 +19,7 @@ class Choice(NamedTuple):
     peak: float
     """The highest correlation that it has had, in size."""
     until: int | None = None
-    """When it was displaced."""
+    """The bar key at which it was displaced. None while it is chosen."""
 
 
 class PairChoice:
@@ -37,7 +37,8 @@ class PairChoice:
 
     def update(self, symbols: Sequence[str], relatives: Relatives, time: int) -> None:
         sizes = np.nan_to_num(np.abs(relatives.correlations()))
-        strongest = np.argsort(-sizes, axis=None, kind="stable")[: 2 * MOST_PAIRS]  # Most stand twice.
+        # Most pairs appear twice, once in the row of each leg.
+        strongest = np.argsort(-sizes, axis=None, kind="stable")[: 2 * MOST_PAIRS]
         for market, place in zip(*np.unravel_index(strongest, sizes.shape), strict=True):
             if sizes[market, place] < _LEAST_CORRELATION:
                 break

@@ -37,7 +37,7 @@ class _Grid(NamedTuple):
     starts: Ints
     ends: Ints
     returns: Floats
-    """Less their time-of-day pattern. NaN where a market has no fresh one."""
+    """With their time-of-day pattern taken out. NaN where a market has no fresh return."""
     places: Ints
     """The index in `moves` of each return."""
     moves: Records
@@ -107,7 +107,7 @@ class BookTable:
         )
 
     def closest_relatives(self) -> dict[str, list[Relative]]:
-        """Of each market that has been fitted."""
+        """The closest relatives of each market that has been fitted, by symbol."""
         usual = self._standardiser.usual
         members, correlations = self._relatives.members[:, :NAMED], self._relatives.correlations()
         return {
@@ -124,7 +124,7 @@ class BookTable:
         return SavedBook(self.through, self.symbols, tables, self.pair_choice.choices)
 
     def restore(self, saved: SavedBook) -> None:
-        """Into a new table, which may have other markets. Those that were not saved start afresh."""
+        """Load a state into a new table, whose markets may differ. Those not in the state start afresh."""
         for name, part in self._parts().items():
             if name in saved.tables:
                 restore_rows(part, saved.tables[name])

@@ -16,7 +16,7 @@ from storage import Event, Horizon
 
 _TRAIL = 32  # bars. An event looks back no further.
 _FIRST_BARS_PER_DAY = 100  # until `keep_budget` gives the true number
-_GAUGE_BARS = 3  # that say which markets add most to the gauge
+_GAUGE_BARS = 3  # The markets that add most to the gauge are ranked over this many bars.
 
 
 class Trail(Stateful):
@@ -29,7 +29,7 @@ class Trail(Stateful):
         return self._values.T[-bars:]
 
     def extend(self, values: Floats) -> Floats:
-        """Gives all that it had, followed by these rows."""
+        """Append these rows. Gives the trail as it was, followed by all of them."""
         joined = np.concatenate([self._values.T, values])
         self._values[...] = joined[-_TRAIL:].T
         return joined
@@ -52,7 +52,7 @@ class StressWatch(Stateful):
 
     @property
     def latest(self) -> tuple[float, int, int]:
-        """The gauge, the end of its bar, and the markets that had a return in that."""
+        """The gauge, the end of its bar, and how many markets had a return in that bar."""
         return self._latest["gauge"].item(), self._latest["end"].item(), self._latest["markets"].item()
 
     def contributors(self) -> list[Contributor]:
@@ -67,7 +67,7 @@ class StressWatch(Stateful):
             self._detectors[name].threshold = fresh.threshold
 
     def update(self, whitened: Floats, strains: Floats, starts: Ints, ends: Ints) -> Iterator[Event]:
-        """Each array has a row for each bar."""
+        """Rank these bars, and give their turbulence events. Each array has a row for each bar."""
         stress = self._stress.update(whitened)
         is_ranked = np.isfinite(stress["rank"])
         if not is_ranked.any():
@@ -79,7 +79,7 @@ class StressWatch(Stateful):
         earlier = self._latest["bars"].item()
         self._latest[0] = stress["gauge"][-1], ends[-1], stress["markets"][-1], earlier + len(stress)
 
-        # The detector reads sizes. Unlike a rank, which stops at 1, the odds can grow without limit.
+        # The detector expects sizes that can grow without limit. A rank stops at 1, so it is given the odds.
         odds = stress["rank"] / (1 - stress["rank"])
         for name, detector in self._detectors.items():
             for change in detector.update(odds):
