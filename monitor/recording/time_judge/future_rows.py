@@ -36,7 +36,7 @@ class FutureRows:
         """The newest stamp of each series that has several ahead."""
 
     def check(self, chunks: Iterable[Ticks]) -> None:
-        """Find the stamps that are ahead. Raises `UserError` if they would make a real market's ticks late."""
+        """Find the stamps that are ahead. Raises `UserError` if they would make true ticks late."""
         for ticks in chunks:
             is_near = (ticks.times > self._now - 2 * DAY) & (ticks.times <= self._now + WRONG_YEAR)
             for symbol, times, _ in ticks[is_near].by_symbol():

@@ -37,7 +37,7 @@ class TimeJudge:
         self._shifts: dict[str, int] = {}
         """How far some markets' stamps are being moved back."""
         self._leads: dict[str, int] = {}
-        """For markets whose leap was taken: how far ahead of the clock their stamps may run without being held."""
+        """For markets whose leap was taken: how far ahead of the clock their stamps may run unheld."""
 
     def resume(self, positions: Mapping[str, bytes]) -> None:
         if stored := positions.get(self._name):
@@ -114,7 +114,7 @@ class TimeJudge:
             yield symbol, np.flatnonzero(ticks.codes == code).tolist()
 
     def _leap_of(self, symbol: str, stamp: int, last: int, now: int, result: BatchResult) -> Leap | None:
-        """The leap that a tick joins or begins, if any. If the tick is earlier than a leap, that is refused."""
+        """The leap that a tick joins or begins, if any. A leap that the tick precedes is refused."""
         if leap := self._leaps.get(symbol):
             if stamp >= leap.start - SLACK:
                 return leap
