@@ -1,15 +1,16 @@
-"""How long a crash's message takes with 10,000 markets, beside a reload or an import, and after `kill -9`.
+"""How long a crash's message takes with 10,000 markets, beside a reload, an import, a lock and `kill -9`.
 
 The markets have two days of stored bars, and get 10,000 single ticks a second through Mosquitto.
 """
 
 import multiprocessing
 import signal
+import sqlite3
 import subprocess
 import tempfile
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,9 @@ LOAD = Load(markets=10_000, rate=10_000)
 SETTINGS = {"markets": {"*": {"type": "index"}}, "limits": {"symbols": 20_000}}
 IMPORTED = 50  # markets, each with five years of closes and a month of minutes
 BAR, CLOSING = 300, 6  # seconds: a bar, and the time after its end within which all markets close it
-MOST_DELAY, LONGEST_START = 1, 15  # seconds
+LOCKED = 30  # seconds
+LONGEST_START = 15  # seconds
+MOST_DELAY = {"reloads": 1, "an import": 1, "a lock": 10}  # seconds
 
 
 def history():
@@ -109,6 +112,12 @@ def measure(folder, stack):
             [*command, "--db", daemon.settings["database"]["url"]], check=True, capture_output=True
         )
 
+    def lock_database():
+        with closing(sqlite3.connect(folder / "shockwatch.db", timeout=60)) as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            time.sleep(LOCKED)
+        time.sleep(LOCKED)  # in which the daemon resumes, and works off its backlog
+
     def catch_up():
         wait_for(lambda: "have caught up" in daemon.log.read_text(), 600)
 
@@ -117,6 +126,7 @@ def measure(folder, stack):
         "nothing": lambda: time.sleep(8),
         "reloads": reload,
         "an import": run_import,
+        "a lock": lock_database,
     }
     for number, (name, work) in enumerate(phases.items()):
         started = time.monotonic()
@@ -126,8 +136,8 @@ def measure(folder, stack):
             f"longest {delays.max():.2f} s of {len(delays)} crashes",
             flush=True,
         )
-        if work in (reload, run_import):
-            print(f"  target of under {MOST_DELAY} s: {'met' if delays.max() < MOST_DELAY else 'MISSED'}")
+        if most := MOST_DELAY.get(name):
+            print(f"  target of under {most} s: {'met' if delays.max() < most else 'MISSED'}")
         if len(at_bar_end):
             print(f"  and at a bar's end: longest {at_bar_end.max():.2f} s of {len(at_bar_end)} crashes")
     assert daemon.log.read_text().count("reloaded the settings: alerts") == 2
