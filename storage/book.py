@@ -16,7 +16,8 @@ class BookMarket(NamedTuple):
     """A stored market, without its state."""
 
     symbol: str
-    calendar: str
+    entry: str
+    """Its settings, as JSON."""
     since: int
     last_end: int | None
     """The end of its newest intraday bar."""

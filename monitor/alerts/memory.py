@@ -13,6 +13,7 @@ from monitor.alerts.context import Context, Quote
 from monitor.alerts.incidents import MEMORY, is_graver, topic
 from monitor.alerts.policy import Policy
 from monitor.alerts.sent_ids import SentIds
+from monitor.alerts.shocks import can_be_in_shock
 from monitor.alerts.surroundings import Surroundings, span
 from monitor.core.times import DAY, FOREVER, now
 from monitor.engine.result import BatchResult
@@ -124,9 +125,7 @@ def _as_heard(incident: Incident) -> Incident:
 
 def _concerns_book(event: Event) -> bool:
     """Whether deciding it needs to know of other markets."""
-    return is_move(event) or (
-        event.severity != "info" and event.kind in ("change", "jump", "dislocation", "systemic")
-    )
+    return is_move(event) or can_be_in_shock(event)
 
 
 def _recall_budget(policy: Policy, history: AlertHistory, events: Sequence[Event]) -> None:

@@ -11,7 +11,7 @@ from monitor.alerts.breadth import Breadth, is_move
 from monitor.alerts.budget import Budget
 from monitor.alerts.incidents import Incidents, is_graver, size_with
 from monitor.alerts.sent_ids import SentIds
-from monitor.alerts.shocks import Shock, Shocks, shock_at
+from monitor.alerts.shocks import Shock, Shocks, can_be_in_shock, shock_at
 from monitor.alerts.verdicts import Case, Verdict, judge
 from monitor.core.times import SECOND, micros
 from monitor.engine.events.reporter import is_sudden
@@ -22,8 +22,6 @@ from monitor.settings.market_types import FALL, RISE
 from storage import HORIZONS, SEVERITIES, Alert, Event, Incident
 from storage.operator_actions import Mute, is_muted
 from storage.outbox import seriousness
-
-_IN_SHOCKS = ("change", "jump", "dislocation", "liquidity", "systemic")
 
 
 class Policy:
@@ -92,7 +90,7 @@ class Policy:
             incident = replace(incident, reason=verdict.reason)
         if shock and not incident.shock:
             incident = replace(incident, shock=shock.id)
-        elif verdict.is_paged and not shock and event.kind in _IN_SHOCKS:
+        elif verdict.is_paged and not shock and can_be_in_shock(event):
             incident = replace(incident, shock=shock_at(time))
 
         self.incidents.add(incident)
@@ -103,7 +101,7 @@ class Policy:
         return replace(event, incident=incident.id, paged=verdict.is_paged, reason=verdict.reason)
 
     def _shock_of(self, event: Event, time: int, incident: Incident | None) -> Shock | None:
-        if event.severity == "info" or event.kind not in _IN_SHOCKS:
+        if not can_be_in_shock(event):
             return None
         if incident and incident.shock and incident.paged:
             return self.shocks[incident.shock]

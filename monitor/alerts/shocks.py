@@ -13,7 +13,12 @@ from storage import Event, Incident, Severity
 LONGEST = DAY
 """The most that a shock can last. Without a limit, one in a book of thousands would never end."""
 
+_KINDS = ("change", "jump", "dislocation", "liquidity", "systemic")
 _NAMED = 7  # An alert's context names at most this many other markets.
+
+
+def can_be_in_shock(event: Event) -> bool:
+    return event.severity != "info" and event.kind in _KINDS
 
 
 def shock_at(time: int) -> str:

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from monitor.core.deadline import Deadline
 from monitor.core.times import FOREVER, MINUTE
@@ -20,11 +21,20 @@ from storage.book import BookMarket, BookRecord
 
 _PATIENCE = 3.0  # seconds to wait for a silent market's bar
 _CLUSTER_PATIENCE = 30.0  # A cluster needs time to replace a worker or a node.
-_LIVE = 35 * MINUTE  # after its end, by when the wall clock has closed a bar even of a thin and delayed feed
+_LIVE = 35 * MINUTE  # A live market closes a bar within this time of its end, even on a thin or delayed feed.
 _JOINING = 5.0  # In a cluster, seconds to wait after new markets appear, for those of the other partitions.
-# After reading the stored markets, rest this many times as long as it took. That caps it at 2% of a core.
-_REST = 50
-_SMALL = 100  # A book of up to this many markets runs inside the commit of a batch of ticks.
+_REST = 50  # After a look, rest this many times as long as it took, but no longer than the patience.
+_MOST_INSIDE = 100  # A book of up to this many markets runs inside the commit of a batch of ticks.
+
+
+class ImportedBars(NamedTuple):
+    """The bars that one import has added."""
+
+    imported_at: int
+    """Tells two imports of the same period apart."""
+    horizons: frozenset[Horizon]
+    start: int
+    end: int
 
 
 class BookRunner:
@@ -65,6 +75,7 @@ class BookRunner:
         self._prepared: list[Event] | None = None
         """The events of a `prepare` whose results are not stored yet."""
         self._is_importing = False
+        self._rewound_for: set[ImportedBars] = set()
         self._rest = Deadline(0)
         """Until then, another look would cost too much."""
         self._hold = Deadline(0)
@@ -82,12 +93,12 @@ class BookRunner:
 
     @property
     def runs_apart(self) -> bool:
-        return self.may_run_apart and self._is_assigned and len(self._engine.markets) > _SMALL
+        return self.may_run_apart and self._is_assigned and len(self._engine.markets) > _MOST_INSIDE
 
     @property
     def fits_in_a_batch(self) -> bool:
         """Whether it is small and up to date, so that it would not delay a batch of ticks."""
-        return len(self.markets) <= _SMALL and not (self.is_behind or self.runs_apart)
+        return len(self.markets) <= _MOST_INSIDE and not (self.is_behind or self.runs_apart)
 
     @property
     def is_due(self) -> bool:
@@ -113,11 +124,13 @@ class BookRunner:
         """Imported bars are coming. The book waits, so that their events are not taken for live ones."""
         self._hold = Deadline(IMPORT_PATIENCE)
 
-    def rewind_for_import(self, store: Store, horizons: Iterable[Horizon], period: range) -> None:
-        """An import has added bars at these horizons, in that period."""
-        for horizon in horizons:
-            self.horizons[horizon].rewind_for_import(store, period)
-        self.hold_for_import()
+    def rewind_for_import(self, store: Store, imported: ImportedBars) -> None:
+        """Go back to where those bars begin, unless it has done so already."""
+        if imported in self._rewound_for:
+            return
+        self._rewound_for.add(imported)
+        for horizon in imported.horizons:
+            self.horizons[horizon].rewind_for_import(store, range(imported.start + 1, imported.end + 1))
         self.note_change()
 
     def reload(self) -> None:
@@ -145,7 +158,7 @@ class BookRunner:
         return events or []
 
     def plan_look(self) -> None:
-        """The part of `prepare` that reads the engine. It comes first, while no batch is being recorded."""
+        """Call it before `prepare`, while no batch is being recorded, since it reads the open bars."""
         if not self._wants_look:
             return
         self._has_news = False
@@ -195,7 +208,7 @@ class BookRunner:
 
     def _follow_markets(self, stored: Sequence[BookMarket]) -> bool:
         """Keep `markets` up to date. Says whether any has joined since the last look."""
-        entries = {market.symbol: market.calendar for market in stored}
+        entries = {market.symbol: market.entry for market in stored}
         if entries == self._entries:
             return False
         has_new_markets = self._entries is not None and not entries.keys() <= self._entries.keys()

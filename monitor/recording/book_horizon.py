@@ -28,6 +28,7 @@ from storage.book import BookMarket, BookRecord, Relative
 log = logging.getLogger(__name__)
 
 _FAR_AHEAD = 5 * DAY
+_NO_CHECKPOINT = Checkpoint("", b"")  # It matches no fingerprint, so it voids the one that it replaces.
 _SCALE_TOLERANCE = 0.2  # A stored scale is rewritten once it is this far off.
 
 
@@ -188,7 +189,7 @@ class HorizonRunner:
         """Start again from before the bars after that key. Events that are recorded are not raised again."""
         saved = self._load(store)
         if saved and saved.through > key:
-            self._unsaved.checkpoint = Checkpoint("", b"")
+            self._unsaved.checkpoint = _NO_CHECKPOINT
         self._table = None
         self._missed_after, self._rewind_at = FOREVER, math.inf
 

@@ -41,7 +41,7 @@ class StepReader:
         """The next bars whose keys lie in (after, limit]."""
         first_end = max(after - self._ends_before, NEVER)
         fewest_keys = max(1, _MOST_BARS // len(self._columns))
-        if limit - after <= fewest_keys * self._bar_length:  # as it is live
+        if limit - after <= fewest_keys * self._bar_length:  # So few, as when live, are read at once.
             through, wanted = limit, None
         else:
             self._next_ends = self._next_ends or record.next_ends(self._horizon, first_end)

@@ -15,6 +15,7 @@ from monitor.core.errors import UserError
 from monitor.core.times import FOREVER, NEVER, now
 from monitor.engine.result import BatchResult
 from monitor.engine.ticks.daily_closes import Correction
+from monitor.recording.book import ImportedBars
 from monitor.recording.packed_ticks import PackedTicks
 from monitor.recording.recorder import Recorder
 from monitor.recording.watermarks import Watermarks
@@ -234,22 +235,16 @@ class AdvancePairs(Command):
         return Report({event.id for event in events}, is_unfinished=is_unfinished)
 
 
-class RewindBook(Command):
-    """Have the book go again over a period to which history has been added."""
-
-    horizons: set[Horizon]
-    first_bar: int
-    last_bar: int
-
-    def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
-        recorder.book.rewind_for_import(store, self.horizons, range(self.first_bar + 1, self.last_bar + 1))
-        return Report()
-
-
 class AdvanceBook(Command):
-    """Run the book over imported bars, and the pairs that it chooses."""
+    """Run the book over imported bars, and the pairs that it chooses.
+
+    Each slice names all those bars, so that a writer which takes over halfway can begin them again.
+    """
+
+    imported: ImportedBars
 
     def apply(self, recorder: Recorder, store: Store, result: BatchResult) -> Report:
+        recorder.book.rewind_for_import(store, self.imported)
         recorder.book.hold_for_import()
         recorder.pairs.leave_to_import()
         of_book = recorder.advance_book(store, Deadline(_SLICE), for_import=True)
@@ -342,7 +337,6 @@ AnyCommand = (
     | RebuildPairs
     | HoldForImport
     | AdvancePairs
-    | RewindBook
     | AdvanceBook
     | UndoDecisions
     | StoreDecisions

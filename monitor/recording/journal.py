@@ -69,9 +69,7 @@ class Journal:
         self.save(store, running)
 
     def recover_late(self, store: Store, opened: Collection[StoredMarket]) -> None:
-        """Like `recover`, for markets that are opened after the start, such as a dropped one that ticks
-        again.
-        """
+        """Like `recover`, for markets that are opened later, such as a dropped one that ticks again."""
         if saved := {stored.symbol: stored.saved for stored in opened if stored.symbol in self._left}:
             result = BatchResult()
             for entry in journal.entries(store):

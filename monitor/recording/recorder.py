@@ -99,9 +99,8 @@ class Recorder:
         """Run ticks through the engine, and commit their effect with the source's position."""
         with self.transaction(result) as (store, result):
             self.add_ticks(store, batches, result, is_live=is_live)
-            if result.bars and (
-                self.book.fits_in_a_batch or not is_live
-            ):  # Otherwise it is left to `catch_up`.
+            # A book that would delay live ticks is left to `catch_up`.
+            if result.bars and (self.book.fits_in_a_batch or not is_live):
                 result.events += self.advance_book(store, Deadline())
             held = self.time_judge.position()
             if not held.items() <= self._positions.items():

@@ -12,15 +12,9 @@ from monitor.core.formats import counted, listed
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, now
 from monitor.recording.backfill import Backfill
+from monitor.recording.book import ImportedBars
 from monitor.recording.client import Client, connect
-from monitor.recording.commands import (
-    AdvanceBook,
-    AdvanceFormulas,
-    AdvancePairs,
-    HoldForImport,
-    Refresh,
-    RewindBook,
-)
+from monitor.recording.commands import AdvanceBook, AdvanceFormulas, AdvancePairs, HoldForImport, Refresh
 from monitor.recording.formulas import formula_history
 from monitor.recording.review import review
 from monitor.recording.symbols import SymbolResolver
@@ -97,8 +91,8 @@ class _Replay:
         client.apply([AdvancePairs(BOOK, sorted(client.symbols))])
         client.finish(AdvancePairs(BOOK, []))
         added = client.report
-        client.apply([RewindBook(BOOK, added.horizons, added.first_bar, added.last_bar)])
-        client.finish(AdvanceBook(BOOK))
+        imported = ImportedBars(now(), frozenset(added.horizons), added.first_bar, added.last_bar)
+        client.finish(AdvanceBook(BOOK, imported))
         reviewed = review(client)
         changed = client.symbols | {event.symbol for event in reviewed.events}
         client.apply(map(Refresh, sorted(changed | {BOOK})))

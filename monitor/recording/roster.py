@@ -56,9 +56,7 @@ class Roster:
         self._to_check = [*self._engine.markets, *(were_dropped - self.dropped)]
 
     def work(self, store: Store, result: BatchResult, deadline: Deadline) -> None:
-        """Check markets against new settings, and catch up their detectors: one step, and more until the
-        deadline.
-        """
+        """Apply new settings and catch detectors up: one step, and more until the deadline."""
         while self.is_behind:
             if self._to_check:
                 self._check(store, self._to_check.pop(), result)

@@ -18,7 +18,10 @@ class BatchReader:
     """
 
     def __init__(self, state: LiveState, recorder: Recorder, *, is_of_feeds: bool = False) -> None:
-        """The feeds' reader goes on while the broker is away, so it must not close broker markets' bars."""
+        """The feeds' reader goes on while the broker is away.
+
+        So it does not close the bars of the broker's markets, nor tell the book that they are silent.
+        """
         self._state = state
         self._recorder = recorder
         self._is_of_feeds = is_of_feeds
@@ -36,7 +39,8 @@ class BatchReader:
         if complete_to is not None:
             busy = {symbol for ticks in batches for symbol in ticks.symbols}
             self._clock.close_quiet_bars(complete_to, result, busy)
-            self._recorder.book.listening.note_up_to_date()
+            if not self._is_of_feeds:
+                self._recorder.book.listening.note_up_to_date()
         self._recorder.record(batches, result, batch.position, is_live=True)
         self._clock.note(result.touched, now())
         self._state.counters.messages_without_ticks.inc(decoded.tickless)

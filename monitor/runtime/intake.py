@@ -93,7 +93,8 @@ class Intake:
                     await self._consume(writer, receiver, name)
             except BrokerError as error:
                 state.health.set_connected(name, False)
-                state.health.writable = True  # The broker has failed, not the database.
+                if not writer.is_committing:  # A commit of the feeds' ticks could be stuck.
+                    state.health.writable = True  # The broker has failed, not the database.
                 state.count_failure("broker", error)
                 await backoff.wait(error)
             finally:

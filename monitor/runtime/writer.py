@@ -27,8 +27,8 @@ _SAVES = 16  # about how many markets' states one commit saves
 _SLICE = 0.05  # seconds of other work, after which a batch gets its turn
 _BOOK_SLICE = 0.2  # seconds that a large book works beside the batches, before its results are stored
 _BOOK_PATIENCE = 3.0  # seconds for which it waits for a backlog, before each slice
-_SMALL_BOOK = 50  # markets
-_SMALL_BOOK_SLICE = 8.0  # seconds. It usually needs well under one.
+_FEW_MARKETS = 50  # Up to this many catch up before the next batch, and not in slices.
+_WHOLE_CATCH_UP = 8.0  # seconds for that. They usually need well under one.
 _IDLE_POLL = 1.0  # seconds between two looks for commands
 _BUSY_POLL = 0.02  # the same, while commands keep coming
 _BUSY_FOR = 2.0  # seconds after a command, since an import sends many
@@ -59,6 +59,10 @@ class Writer:
         if "database" not in state.health.last_errors:
             state.health.writable = True
         return cls(state, recorder)
+
+    @property
+    def is_committing(self) -> bool:
+        return self._turn.locked()
 
     async def commit(self, step: Callable[[], BatchResult], thread: Executor | None = None) -> BatchResult:
         """Wait for a turn, run one of the recorder's transactions in a thread, and publish its result."""
@@ -132,8 +136,8 @@ def _first_slice(database: Database) -> float:
     """The seconds for which markets that have just been opened may catch up, before the next batch.
 
     Until they have, their sudden moves overtake the events of their bars, which can change how both are
-    gathered into incidents. A small book is quick enough to finish first.
+    gathered into incidents. A few markets are quick enough to finish first.
     """
     with database.reading() as store:
-        is_small = len(store.saved_numbers()) <= _SMALL_BOOK
-    return _SMALL_BOOK_SLICE if is_small else _SLICE
+        are_few = len(store.saved_numbers()) <= _FEW_MARKETS
+    return _WHOLE_CATCH_UP if are_few else _SLICE

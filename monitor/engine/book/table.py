@@ -30,6 +30,13 @@ def bar_keys(bars: Bars, horizon: Horizon) -> Ints:
     return np.asarray(bars["end"] if horizon == "intraday" else bars["day"] * DAY, np.int64)
 
 
+def _strains(standard: Floats, departures: Floats) -> Floats:
+    """How unusual each return is: by its own size, or by its distance from what its relatives imply."""
+    strains: Floats = np.fmax(_MEAN_SIZE * np.abs(standard), np.abs(departures))
+    strains[np.isnan(strains)] = 0
+    return strains
+
+
 class _Grid(NamedTuple):
     """Some bars of the book, with a row for each key and a column for each market."""
 
@@ -84,8 +91,7 @@ class BookTable:
         for rows in self._rounds(len(standard)):
             explained = self._relatives.update(standard[rows])
             parts.append(explained)
-            strains = np.fmax(_MEAN_SIZE * np.abs(standard[rows]), np.abs(explained["departure"]))
-            strains[np.isnan(strains)] = 0
+            strains = _strains(standard[rows], explained["departure"])
             found += self._watch.update(explained["whitened"], strains, grid.starts[rows], grid.ends[rows])
             if self._relatives.bars_until_fit == REFIT_BARS:
                 self.pair_choice.update(self.symbols, self._relatives, grid.keys[rows].item(-1))

@@ -15,7 +15,7 @@ from monitor.engine.engine import Engine
 from monitor.engine.result import BatchResult
 from monitor.engine.ticks.spreads import SPREADS, _low_median
 from monitor.settings import Settings
-from testkit.markets import HOURS, at, run
+from testkit.markets import HOURS, at, record, run, stored
 
 FX = {"markets": {"A": {"type": "fx", "timezone": "UTC", "hours": "00:00-24:00"}}}
 INDEX = {"markets": {"A": {"type": "index", **HOURS}}}
@@ -70,6 +70,16 @@ def test_a_spread_that_blows_out_is_sent_once_after_a_minute():
     assert event.after["spread"] == pytest.approx(0.02, rel=0.01)
     assert USUAL < event.before["spread"] < 1.4 * USUAL
     assert event.message.startswith("A has been quoted 200 bp wide since 12:00:00 UTC on 2024-03-14.")
+
+
+def test_after_a_restart_a_wide_spread_joins_the_open_shock(tmp_path):
+    url, ticks = f"sqlite:///{tmp_path}/db", widened(CALM, 0.02)
+    times = NOON - 2 * MINUTE + np.arange(40) * SECOND
+    crash = Ticks.of("B", times, np.repeat([100.0, 90.0], 20) + np.arange(40) / 1000)
+    record(url, ticks[ticks.times < NOON], crash, **FX)
+    record(url, ticks[ticks.times >= NOON], **FX)
+    shocks = {each.kind: each.shock for each in stored(url)["incidents"] if each.severity != "info"}
+    assert shocks["liquidity"] == shocks["jump"]
 
 
 def test_a_mild_widening_competes_for_the_budget_and_is_raised_again_when_it_doubles():

@@ -9,16 +9,19 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from monitor.core.times import MINUTE
+from monitor.core.times import MINUTE, now
 from monitor.engine.book import pair_choice
 from monitor.engine.result import BatchResult
 from monitor.files import ReadOptions, read_prices
-from monitor.recording import book, checkpoints, commands
+from monitor.ingest.source import Batch
+from monitor.recording import book, book_steps, checkpoints, commands
 from monitor.recording.assignment import EVERYTHING, Assignment
 from monitor.recording.book_horizon import HorizonRunner
+from monitor.recording.client import Client
 from monitor.recording.packed_ticks import PackedTicks
 from monitor.recording.recorder import Recorder
 from monitor.recording.replay import replay_files
+from monitor.runtime.batch_reader import BatchReader
 from monitor.runtime.writer import Writer
 from monitor.settings import Settings
 from monitor.state import LiveState
@@ -44,6 +47,7 @@ def eventful():
 
 
 TICKS = as_ticks(eventful())
+WHOLE_PERIOD = book.ImportedBars(0, frozenset(["intraday"]), int(TICKS.times[0]), int(TICKS.times[-1]))
 
 
 def of_book(url):
@@ -129,6 +133,35 @@ def test_the_order_of_imports_does_not_matter(url, expected, tmp_path):
     assert of_book(url) == expected
 
 
+def test_an_import_loses_no_event_of_the_book_if_its_writer_dies_halfway(
+    url, expected, tmp_path, monkeypatch
+):
+    def finish_with_a_new_writer(client, command):
+        if isinstance(command, commands.AdvanceBook):
+            assert client.apply([command]).is_unfinished
+            client._resume()
+        finish(client, command)
+
+    imported(url, tmp_path / "some.csv", TICKS[TICKS.codes % 2 == 0])
+    finish = Client.finish
+    monkeypatch.setattr(Client, "finish", finish_with_a_new_writer)
+    monkeypatch.setattr(commands, "_SLICE", 0)
+    monkeypatch.setattr(book_steps, "_MOST_BARS", 600)
+    imported(url, tmp_path / "others.csv", TICKS[TICKS.codes % 2 == 1])
+    assert of_book(url) == expected
+
+
+def test_a_feed_does_not_make_the_book_leave_out_the_markets_of_a_broker_that_is_away(url):
+    with Database(url, durable=False) as database:
+        recorder = Recorder(Settings(**SETTINGS), database)
+        recorder.resume()
+        state = LiveState(recorder.settings)
+        BatchReader(state, recorder, is_of_feeds=True).record(Batch([], {}, backlog=0), now())
+        assert recorder.book.listening.seconds == 0
+        BatchReader(state, recorder).record(Batch([], {}, backlog=0), now())
+        assert recorder.book.listening.seconds > 0
+
+
 def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, expected):
     is_imported = TICKS.times < bar_end(STORM - 10)
 
@@ -143,7 +176,7 @@ def test_the_book_waits_for_an_import_that_pauses_and_then_goes_on_live(url, exp
         apply(commands.ImportTicks(BOOK, PackedTicks.of(TICKS[is_imported])))
         recorder.book.listening.seconds += 30
         assert recorder.catch_up().events == []
-        while apply(commands.AdvanceBook(BOOK)).is_unfinished:
+        while apply(commands.AdvanceBook(BOOK, WHOLE_PERIOD)).is_unfinished:
             pass
         recorder.record([TICKS[~is_imported]])
     assert [event.id for event in of_book(url)] == [event.id for event in expected]
@@ -164,7 +197,7 @@ async def test_a_large_book_works_beside_the_writer_and_finds_the_same(url, expe
     step, transaction, took_the_turn, committing = HorizonRunner._step, Recorder.transaction, [], {}
     monkeypatch.setattr(HorizonRunner, "_step", step_outside_a_turn)
     monkeypatch.setattr(Recorder, "transaction", noted_transaction)
-    monkeypatch.setattr(book, "_SMALL", 2)
+    monkeypatch.setattr(book, "_MOST_INSIDE", 2)
     is_old = TICKS.times < bar_end(STORM - 10)
     with Database(url, durable=False) as database, database.locked():
         writer = await Writer.resume(LiveState(Settings(**SETTINGS)), database, [], EVERYTHING)
