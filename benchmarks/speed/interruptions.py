@@ -29,8 +29,7 @@ SETTINGS = {"markets": {"*": {"type": "index"}}, "limits": {"symbols": 20_000}}
 IMPORTED = 50  # markets, each with five years of closes and a month of minutes
 BAR, CLOSING = 300, 6  # seconds: a bar, and the time after its end within which all markets close it
 LOCKED = 30  # seconds
-LONGEST_START = 15  # seconds
-MOST_DELAY = {"reloads": 1, "an import": 1, "a lock": 10}  # seconds
+MOST_DELAY, MOST_DELAY_IF_LOCKED, LONGEST_START = 1, 10, 15  # seconds
 
 
 def history():
@@ -70,6 +69,42 @@ def delays_beside(work, name, port, hook):
     delays = np.array([heard[symbol] - moment for symbol, moment in sent.items()])
     into_bar = (np.array(list(sent.values())) + time.time() - time.monotonic()) % BAR
     return delays[into_bar >= CLOSING], delays[into_bar < CLOSING]
+
+
+def crash_while_locked(database, port, hook):
+    """Lock the database, and crash a market that ticks on. Gives the seconds to its message."""
+
+    def keep_ticking(price, seconds):
+        for _ in range(seconds):
+            connection.sendall(burst("TICKING", price))
+            time.sleep(1)
+
+    with connected(port) as connection, closing(sqlite3.connect(database, timeout=60)) as locker:
+        keep_ticking(100, 2)
+        locker.execute("BEGIN IMMEDIATE")
+        keep_ticking(100, 1)  # The broker's window is full by then.
+        crashed = time.monotonic()
+        keep_ticking(92, LOCKED)
+    wait_for(lambda: "TICKING" in hook.values("symbol"))
+    return next(post.time for post in hook.taken if post.body["symbol"] == "TICKING") - crashed
+
+
+def report_lock(database, port, hook):
+    """The other crashes are of markets that fall once and halt, so the standby has one chance to see each."""
+
+    def lock():
+        seconds = crash_while_locked(database, port, hook)
+        print(f"with the database locked for {LOCKED} s, a market that ticks on is sent in {seconds:.1f} s")
+        print(f"  target of under {MOST_DELAY_IF_LOCKED} s: {verdict(seconds, MOST_DELAY_IF_LOCKED)}")
+        time.sleep(LOCKED)  # in which the daemon resumes, and works off its backlog
+
+    delays = np.concatenate(delays_beside(lock, "HALTED", port, hook))
+    late = np.count_nonzero(delays >= MOST_DELAY_IF_LOCKED)
+    print(f"  of {len(delays)} markets that halt, {late} took longer, and at most {delays.max():.0f} s")
+
+
+def verdict(seconds, target):
+    return "met" if seconds < target else "MISSED"
 
 
 def start_after_kill(daemon, port, hook):
@@ -112,12 +147,6 @@ def measure(folder, stack):
             [*command, "--db", daemon.settings["database"]["url"]], check=True, capture_output=True
         )
 
-    def lock_database():
-        with closing(sqlite3.connect(folder / "shockwatch.db", timeout=60)) as connection:
-            connection.execute("BEGIN IMMEDIATE")
-            time.sleep(LOCKED)
-        time.sleep(LOCKED)  # in which the daemon resumes, and works off its backlog
-
     def catch_up():
         wait_for(lambda: "have caught up" in daemon.log.read_text(), 600)
 
@@ -126,7 +155,6 @@ def measure(folder, stack):
         "nothing": lambda: time.sleep(8),
         "reloads": reload,
         "an import": run_import,
-        "a lock": lock_database,
     }
     for number, (name, work) in enumerate(phases.items()):
         started = time.monotonic()
@@ -136,19 +164,20 @@ def measure(folder, stack):
             f"longest {delays.max():.2f} s of {len(delays)} crashes",
             flush=True,
         )
-        if most := MOST_DELAY.get(name):
-            print(f"  target of under {most} s: {'met' if delays.max() < most else 'MISSED'}")
+        if work in (reload, run_import):
+            print(f"  target of under {MOST_DELAY} s: {verdict(delays.max(), MOST_DELAY)}")
         if len(at_bar_end):
             print(f"  and at a bar's end: longest {at_bar_end.max():.2f} s of {len(at_bar_end)} crashes")
     assert daemon.log.read_text().count("reloaded the settings: alerts") == 2
     with Database(daemon.settings["database"]["url"]) as database, database.reading() as store:
         assert len(store.bars("M0", "daily")) > 1825
+    report_lock(folder / "shockwatch.db", broker.port, hook)
 
     for publisher in publishers:
         publisher.kill()  # or they would take the crash back
     seconds = start_after_kill(daemon, broker.port, hook)
-    verdict = "met" if seconds < LONGEST_START else "MISSED"
-    print(f"a start after kill -9 sends a floor in {seconds:.1f} s; under {LONGEST_START} s: {verdict}")
+    print(f"a start after kill -9 sends a floor in {seconds:.1f} s")
+    print(f"  target of under {LONGEST_START} s: {verdict(seconds, LONGEST_START)}")
 
 
 def main():
