@@ -124,7 +124,11 @@ def failover(folder, postgres):
         )
         replayed = shockwatch("replay", file, *config, check=True).stdout
         live = shockwatch("events", *config, check=True).stdout
-    kinds = [json.loads(line)["kind"] for line in replayed.splitlines()]
+    events = [json.loads(line) for line in replayed.splitlines()]
+    of_pairs = sum(event["kind"] == "comovement" for event in events)
+    of_book = sum(event["detector"] in ("turbulence", "residual") for event in events)
     verdict = "equal" if live == replayed else "DIFFER FROM"
-    print(f"the events {verdict} the {len(kinds)} of one replay ({kinds.count('comovement')} of pairs)")
+    print(
+        f"the events {verdict} the {len(events)} of one replay ({of_pairs} of pairs, {of_book} of the book)"
+    )
     return live == replayed and worst < TAKEOVER
