@@ -26,6 +26,7 @@ class Verdict(NamedTuple):
 
 
 _NO_WORSE = Verdict(False, "told: it is part of a shock that was sent, and makes that no worse")
+_SAME_MOVE = Verdict(False, "told: people have heard of this move already")
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +84,7 @@ def _judge_floor(case: Case) -> Verdict:
     """A market has several floors, and one fall can pass them all. People hear of it once."""
     event, told, earlier = case.event, case.told, case.recently_told
     move = event.after["move"]
-    # If an earlier incident was told and is over, the same move is news again only once it has grown by half.
-    if not told and earlier and not has_grown(move, event.price, earlier, STEPS[event.unit], GROWTH):
+    if not told and earlier and not _has_outgrown(event, earlier):
         told = earlier
     is_turning = bool(told and told.move and move * told.move < 0)
     is_covered = (
@@ -95,8 +95,34 @@ def _judge_floor(case: Case) -> Verdict:
         and not is_graver(event.severity, told.severity)
     )
     if is_covered:
-        return _has_got_worse(case) or Verdict(False, "told: people have heard of this move already")
+        return _has_got_worse(case) or _SAME_MOVE
     return Verdict(True, f"floor: it passed its {event.severity} floor", case.is_gravest_yet)
+
+
+def _has_outgrown(event: Event, earlier: Alert) -> bool:
+    """Whether a move is news again, after the incident in which it was told is over.
+
+    It must have gone further by half. Measuring it from an earlier start, such as the close, makes it look
+    larger at the same price, and that counts only if it doubles it.
+    """
+    move, step = event.after["move"], STEPS[event.unit]
+    if event.price is None or earlier.price is None:
+        return has_grown(move, None, earlier, step, GROWTH)
+    has_gone_further = has_grown(0.0, event.price, earlier, step, GROWTH)
+    return has_gone_further or has_grown(move, None, earlier, step, _DOUBLED)
+
+
+def _repeats(event: Event, earlier: Alert) -> bool:
+    """Whether a jump is the move of an earlier alert over again, as at the open after a fall after hours."""
+    if event.kind != "jump" or not (event.move and earlier.move):
+        return False
+    began = event.changed_at
+    if event.horizon == "daily":  # Its move includes the night before its day.
+        began = min(began, event.detected_at - DAY)
+    # A far smaller move may be the start of a new one, after the market has recovered.
+    is_alike = event.move / earlier.move >= 1 / _DOUBLED
+    is_worse = is_graver(event.severity, earlier.severity) or _has_outgrown(event, earlier)
+    return began < earlier.at and is_alike and not is_worse
 
 
 def _adds_nothing(case: Case) -> Verdict | None:
@@ -111,6 +137,8 @@ def _adds_nothing(case: Case) -> Verdict | None:
         return Verdict(False, "aftermath: volatility has changed after a shock that was sent")
     if earlier and _is_rebound(event, earlier, case.feared):
         return Verdict(False, "rebound: it takes back a move that was sent")
+    if earlier and not case.told and _repeats(event, earlier):
+        return _SAME_MOVE
     return None
 
 

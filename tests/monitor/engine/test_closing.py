@@ -99,6 +99,41 @@ def test_a_fall_after_hours_is_not_sent_again_at_the_open():
     assert len(sent(SESSION, evening, morning)) == 1
 
 
+def sent_by_a_trained_index(*turns_by_day):
+    """The moves that are sent, once all detectors are ready. The last close was 100, on 2024-03-04."""
+    past = walk(days=301, start="2023-01-09")
+    past = replace(past, prices=100 * past.prices / past.prices[-1])
+    days = [through(turns, day=f"2024-03-0{4 + n}") for n, turns in enumerate(turns_by_day)]
+    events = run(past, *days, markets={"A": HOURS | {"type": "index"}})[1].events
+    moves = [event for event in events if event.kind == "jump" and event.detected_at > past.times[-1]]
+    return [event for event in moves if event.paged]
+
+
+EVENING_CRASH = {"14:20": 100, "14:30": 100, "14:30:10": 92, "15:00": 92}
+
+
+@pytest.mark.parametrize(
+    ("evening", "opens", "alerts"),
+    [
+        (EVENING_CRASH, 92, 1),
+        (EVENING_CRASH, 95, 1),
+        (EVENING_CRASH, 85, 2),
+        ({"14:20": 100, "15:30": 96.5, "16:00": 96.5, "16:00:10": 90.5, "16:30": 90.5}, 90.4, 1),
+    ],
+)
+def test_no_detector_repeats_a_crash_after_hours_unless_it_has_got_worse(evening, opens, alerts):
+    next_session = {"08:00": opens, "13:59:50": opens + 0.1}
+    day_after = {"08:00": opens, "08:10": opens}
+    assert len(sent_by_a_trained_index(evening, next_session, day_after)) == alerts
+
+
+def test_a_crash_after_hours_that_was_taken_back_hides_no_slide_on_the_next_day():
+    slide = {"08:00": 100, "10:00": 100.1, "13:00": 92, "13:20": 92}
+    last = sent_by_a_trained_index(EVENING_CRASH, slide)[-1]
+    assert last.severity == "critical"
+    assert last.detected_at > at("2024-03-05T10:00")
+
+
 @pytest.mark.parametrize(
     "limit", [{"fall": "2%", "within": "10m"}, {"fall": "2%", "since": "close"}, {"below": 98}]
 )
