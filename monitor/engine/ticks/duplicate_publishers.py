@@ -21,7 +21,7 @@ PUBLISHERS = np.dtype(
         ("still", "f8"),  # a level that has not moved since the two parted
         ("still_since", "i8"),
         ("returns", "i8"),  # large steps to that very price; 0 if there is no such level
-        ("absent", "i8"),  # ticks since the last of them
+        ("absent", "i8"),  # ticks at other prices since the last of them
         ("is_stuck", "i8"),  # whether it has stood still for long enough to be the rival
     ]
 )
@@ -31,7 +31,7 @@ LEAST_GAP = 0.003
 
 _BOUNCE = 10  # least gaps. Below this, a step back to the very same price is a coarse price that bounces.
 _FLIPS = 8
-_TAKEOVER = 20  # ticks in a row, after which the other level is the only one
+_TAKEOVER = 20  # ticks in a row, after which the other level is the only one, unless it is stuck
 _FORGOTTEN = 200
 _STUCK_RETURNS, _STUCK_FOR = 4, 5 * SECOND
 
@@ -40,7 +40,8 @@ _STUCK_RETURNS, _STUCK_FOR = 4, 5 * SECOND
 def is_rival(state: Record, price: float, own: float) -> bool:
     """Whether a price is the other publisher's, when the market's is `own`."""
     is_near = abs(price - state.rival) < abs(own - state.rival) / 3
-    return bool(state.flips >= _FLIPS and is_near and (state.steady < _TAKEOVER or state.previous == own))
+    can_take_over = state.steady >= _TAKEOVER and state.previous != own and not state.is_stuck
+    return bool(state.flips >= _FLIPS and is_near and not can_take_over)
 
 
 @subkernel
@@ -61,7 +62,7 @@ def follow(state: Record, time: int, price: float, own: float, least_gap: float)
         state.steady = 0
         state.rival = price if abs(price - own) > abs(state.left - own) else state.left
     elif state.steady > _FORGOTTEN:
-        state.flips = 0
+        state.flips = state.returns = state.is_stuck = 0
     if state.is_stuck:
         state.rival = state.still
     state.previous = price
@@ -87,7 +88,7 @@ def _follow_still_level(state: Record, time: int, price: float, is_back: bool, l
         has_lasted = state.returns >= _STUCK_RETURNS and time - state.still_since >= _STUCK_FOR
         if has_lasted and state.flips >= _FLIPS:
             state.is_stuck = 1
-    else:
+    elif price != state.still:
         state.absent += 1
         has_moved = 0 < abs(price - state.still) <= least_gap
         if has_moved or state.absent >= _TAKEOVER:

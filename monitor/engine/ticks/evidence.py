@@ -56,6 +56,22 @@ def is_halted(state: Record, until: int, terms: Terms) -> bool:
     heard, days = state.heard, state.days
     if not heard.count or is_after_hours(days) or until < days.time + HALT:
         return False
-    overdue_at = days.time + max(HALT, _HALT_PAUSES * longest_pause(heard))
+    overdue_at = days.time + max(HALT, _HALT_PAUSES * _long_pause(heard))
     size = abs(change(last_heard(heard), heard.agreed, terms.step))
     return bool(overdue_at <= until and overdue_at < days.shuts and size > small_move(terms))
+
+
+@subkernel
+def _long_pause(heard: Record) -> int:
+    """The longest pause between the latest few ticks, but no more than all the others together.
+
+    So one halt does not make a busy market look thin.
+    """
+    longest = longest_pause(heard)
+    if heard.count < len(heard.times):
+        return longest
+    first = last = heard.times[0]
+    for time in heard.times:
+        first, last = min(first, time), max(last, time)
+    others = last - first - longest
+    return int(min(longest, others))

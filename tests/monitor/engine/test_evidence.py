@@ -141,6 +141,12 @@ def test_a_thin_market_is_not_halted_by_one_of_its_usual_pauses():
     assert [event for event in halted(ticks, 180) if "one print" in event.message]
 
 
+def test_one_earlier_halt_does_not_make_a_market_thin():
+    ticks = tape([*range(-60, 1), 300], [1] * 60 + [0.95, 0.85])
+    events = halted(ticks, 30)
+    assert [event for event in events if event.severity == "critical" and event.move < -0.14]
+
+
 @pytest.mark.parametrize(
     ("other", "seconds"),
     [
@@ -161,6 +167,25 @@ def test_a_fall_beside_a_stuck_publisher_is_critical_and_says_that_they_disagree
     assert max(event.move for event in moves(events)) < 0
     (fault,) = (event for event in events if event.kind == "data_quality")
     assert "stuck" in fault.message
+
+
+@pytest.mark.parametrize("turn", [25, 100])
+def test_a_stuck_publisher_may_be_far_busier_than_the_one_that_falls(turn):
+    seconds = np.arange(-10 * turn, 60 * turn) / turn
+    prices = np.where(seconds % 1, sticks(seconds), noisy({0: 1, 0.1: 0.9})(seconds))
+    events = moves(today(tape(seconds, prices)))
+    (alert,) = (event for event in events if event.paged)
+    assert alert.severity == "critical"
+    assert "publishers disagree" in alert.message
+    assert max(event.move for event in events) < 0
+
+
+def test_the_stuck_level_is_the_markets_again_once_the_other_publisher_has_gone():
+    ticks = publishers(sticks, noisy({0: 1, 0.1: 0.9}))
+    ticks.prices[180:] = ticks.prices[180]
+    engine, result = run(PAST, ticks)
+    assert engine.markets["A"].price == ticks.prices[-1]
+    assert sum(refusal.count for refusal in result.refusals) < 250
 
 
 def test_a_stuck_publisher_may_repeat_its_stamp_too():
