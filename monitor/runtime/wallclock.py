@@ -26,6 +26,8 @@ class _Feed:
     """The market's newest stamp, which arrived at the time `heard`."""
     quiet: int
     """A silence that is long for this feed: about twice its longest recent one."""
+    awaits_witness: bool = False
+    """Whether the engine has held its newest tick during this silence."""
 
 
 class WallClock:
@@ -60,6 +62,7 @@ class WallClock:
                     long = max(2 * pause, feed.quiet * 9 // 10, _LEAST_QUIET)
                     feed.quiet = min(long, _MOST_QUIET)
                 feed.heard, feed.stamp = time, stamp
+                feed.awaits_witness = False
 
     def close_quiet_bars(self, time: int, result: BatchResult, busy: Collection[str]) -> None:
         elapsed = abs(time - self._checked)  # The clock may have been put back.
@@ -70,7 +73,9 @@ class WallClock:
         self._checked = time
         reached = {}
         for symbol, feed in self._feeds.items():
-            is_quiet = time - max(feed.heard, self._listening_since) >= feed.quiet and symbol not in busy
+            silence = time - max(feed.heard, self._listening_since)
+            # A busy market's ticks may end its silence, or only repeat its last stamp, as during a halt.
+            is_quiet = silence >= feed.quiet + (_LEAST_QUIET if symbol in busy else 0)
             market = self._engine.markets.get(symbol) if is_quiet else None
             if market is None or market.last_tick != feed.stamp:  # A command may have changed it.
                 continue
@@ -79,6 +84,10 @@ class WallClock:
                 reached[symbol] = time - lag - feed.quiet
             elif _has_its_day(market):
                 reached[symbol] = time - min(lag, LONGEST_LAG) - feed.quiet
+            elif feed.awaits_witness or market.group.ticks.holds_ticks(market.row):
+                # A backlog may end in one print and a halt.
+                feed.awaits_witness = True
+                reached[symbol] = time - lag - feed.quiet
         most = _MOST_BESIDE_TICKS if busy else _MOST_ALONE
         self._engine.wait_until(reached, result, most)
         self._has_more = len(result.waited) >= most

@@ -183,6 +183,10 @@ class TickTable:
         cleaner = self.states[row]["cleaner"]
         return max([newest_clean(cleaner), *cleaner["held_times"][: cleaner["held"]].tolist()])
 
+    def holds_ticks(self, row: int) -> bool:
+        """Whether the cleaner is waiting for witnesses."""
+        return bool(self.states[row]["cleaner"]["held"])
+
     def open_days(self, row: int) -> Records:
         count = self.states[row]["builder"]["counts"][DAILY]
         return self.open_bars[row, DAILY, :count]

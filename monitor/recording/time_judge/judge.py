@@ -93,7 +93,8 @@ class TimeJudge:
             symbol = ticks.symbols[code]
             if shift := self._shifts.get(symbol):
                 market = self._engine.markets.get(symbol)
-                if market and stamp > now + LONGEST_LAG and stamp - shift > market.last_tick - LONGEST_LAG:
+                is_ahead = stamp > now + min(shift // 2, LONGEST_LAG)
+                if market and is_ahead and stamp - shift > market.last_tick - LONGEST_LAG:
                     times[place] -= shift
                 else:  # One of the clocks has been set.
                     del self._shifts[symbol]
@@ -139,7 +140,7 @@ class TimeJudge:
             del self._leaps[symbol]
             if verdict == "refuse" or symbol not in self._engine.markets:  # It may have been removed.
                 _refuse(symbol, leap.start, leap.count, result)
-            elif verdict == "move back":
+            elif verdict == "move back" or leap.is_clock_jump(self._engine.markets[symbol].last_tick, now):
                 taken += self._move_back(symbol, leap, now)
             else:
                 taken += [part.unpack() for part in leap.parts]

@@ -32,8 +32,11 @@ class Lags:
         """Each such market's lag, as of the last time that its stamps kept the clock's pace."""
 
     def is_live(self, symbol: str, lag: int) -> bool:
-        """Whether a tick of this market that came with this lag was live."""
-        return abs(lag - self._live_lags.get(symbol, 0)) <= _JITTER
+        """Whether a tick of this market that came with this lag was live.
+
+        One whose stamp was moved back to the clock has no lag, whatever the lag of the stamps as sent.
+        """
+        return abs(lag) <= _JITTER or abs(lag - self._live_lags.get(symbol, 0)) <= _JITTER
 
     def note(self, newest_stamps: Mapping[str, int], now: int) -> None:
         errors = dict(self.clock_errors)

@@ -43,6 +43,15 @@ class Leap(msgspec.Struct, array_like=True):
             return "move back"
         return "refuse" if waited > (2 * MINUTE if are_many else LONGEST_LAG) else "hold"
 
+    def is_clock_jump(self, last_tick: int, now: int) -> bool:
+        """Whether a market that was on time has jumped minutes ahead, and carries on at the clock's pace.
+
+        Such a publisher may jump back at any moment, so even a short leap is moved back.
+        """
+        was_on_time = self.first_heard - LONGEST_LAG <= last_tick <= self.first_heard + SLACK
+        is_far_ahead = self.start > now + MINUTE
+        return was_on_time and is_far_ahead and keeps_pace(self.end - self.start, now - self.first_heard)
+
     def shift(self, last_tick: int) -> int:
         """How far to move it back: to the clock, but not behind its market's `last_tick`.
 

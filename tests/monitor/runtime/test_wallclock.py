@@ -7,7 +7,7 @@ from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
 from monitor.engine.result import BatchResult
 from monitor.recording.recorder import Recorder
-from monitor.recording.time_judge import Lags
+from monitor.recording.time_judge import Lags, TimeJudge
 from monitor.runtime.wallclock import WallClock
 from monitor.settings import Settings
 from storage import BAR, Database
@@ -147,3 +147,42 @@ def test_the_night_does_not_delay_a_print_and_a_halt_just_after_the_open():
     for second in range(2, 17):
         clock.close_quiet_bars(opens + second * SECOND, result, busy=())
     assert any("one print" in event.message for event in result.events)
+
+
+def seconds_to_alert(arrivals, stamps_off=0):
+    """`arrivals` are (second of arrival, second of stamp, price). Gives the second of the first alarm."""
+    engine, _ = run(markets={"A": {"type": "index"}})
+    judge = TimeJudge(engine)
+    clock = WallClock(engine, judge.lags, START)
+    for second in range(400):
+        time, result = START + second * SECOND, BatchResult()
+        batches = [
+            Ticks.of("A", np.array([START + stamp * SECOND + stamps_off]), np.array([price]))
+            for arrival, stamp, price in arrivals
+            if arrival == second
+        ]
+        clock.close_quiet_bars(time, result, busy=["A"] if batches else [])
+        for ticks in judge.sift(batches, time, result, is_live=True):
+            engine.add_ticks(ticks, result)
+        judge.note_lags(result, time)
+        clock.note(result.touched, time)
+        if any(event.severity == "critical" for event in result.events):
+            return second
+    return None
+
+
+CALM_MINUTE = [(second, second, 100.0) for second in range(60)]
+
+
+def test_a_print_and_a_halt_are_sent_although_the_feed_repeats_the_print():
+    repeats = [(second, 60, 90.0) for second in range(60, 400)]
+    assert seconds_to_alert(CALM_MINUTE + repeats) in range(70, 76)
+
+
+def test_a_print_and_a_halt_are_sent_although_the_stamps_are_moved_back():
+    assert seconds_to_alert([*CALM_MINUTE, (60, 60, 90.0)], stamps_off=9 * HOUR) in range(70, 76)
+
+
+def test_a_print_and_a_halt_are_sent_although_they_come_in_a_backlog():
+    backlog = [(200, stamp, price) for _, stamp, price in CALM_MINUTE]
+    assert seconds_to_alert([*backlog, (200, 60, 90.0)]) in range(210, 216)

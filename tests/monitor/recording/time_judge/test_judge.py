@@ -174,3 +174,11 @@ def test_a_few_ticks_hours_ahead_are_lost_even_at_the_pace_of_the_clock(before):
     desk = Desk().tick(before).tick([80] * 10, stamps_off=4 * HOUR).tick(CALM)
     assert (desk.has_crashed, desk.is_on_time, desk.error) == (False, True, None)
     assert [(each.reason, each.count) for each in desk.result.refusals] == [("stray_time", 10)]
+
+
+@pytest.mark.parametrize("every", [1, 30])
+@pytest.mark.parametrize("ahead", [2 * MINUTE, 9 * MINUTE, 29 * MINUTE])
+def test_a_publisher_whose_clock_jumps_minutes_ahead_and_back_hides_no_crash(every, ahead):
+    desk = Desk(every).tick(CALM).tick([100] * 10, stamps_off=ahead)
+    desk.tick([92] * 4)
+    assert (desk.has_crashed, desk.is_on_time, desk.error, desk.result.refusals) == (True, True, None, [])
