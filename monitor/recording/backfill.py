@@ -13,10 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrays import Record
+from monitor.alerts.incidents import is_graver
 from monitor.core.ticks import Ticks
 from monitor.core.times import DAY, FOREVER, NEVER
 from monitor.engine.engine import Engine
 from monitor.engine.events.reporter import is_sudden
+from monitor.engine.events.severity import GROWTH
 from monitor.engine.market import Market
 from monitor.engine.result import BatchResult
 from monitor.engine.ticks.daily_closes import Correction
@@ -54,6 +56,13 @@ class _MergedBars:
         latest = int(np.searchsorted(edges, event.detected_at, "right")) - 1
         return latest >= 0 and bool(self.imported[latest]) and event.detected_at not in self.forgotten
 
+    def lacks_price(self, event: Event) -> bool:
+        """Whether a tick's event has a price outside the range of its bar, or else of the one before."""
+        if not is_sudden(event) or event.detected_at in self.forgotten:
+            return False
+        latest = int(np.searchsorted(self.bars["start"], event.detected_at, "right")) - 1
+        return latest < 0 or not self.bars["low"][latest] <= event.price <= self.bars["high"][latest]
+
 
 class Backfill:
     """Finds the bars that are missing, and has the writer add them. A watched period keeps its events."""
@@ -79,8 +88,11 @@ class Backfill:
         built, of_rules = self._build_bars(chunks)
         with self._client.database.reading() as store:
             missing, events = self._rerun(store, built, of_rules)
+        # The events go first, so that an import that was cut short can be run again.
+        firsts = range(0, len(events), _EVENTS_AT_ONCE)
+        self._client.apply(AddEvents(BOOK, events[first : first + _EVENTS_AT_ONCE]) for first in firsts)
         if missing:
-            self._write(missing, events)
+            self._write_bars(missing)
         return sum(len(bars) for own in missing.values() for bars in own.values())
 
     def _build_bars(self, chunks: Iterable[Ticks]) -> tuple[dict[Stream, Bars], list[Event]]:
@@ -137,7 +149,7 @@ class Backfill:
         rule_events = defaultdict(list)
         for event in of_rules:
             rule_events[event.symbol].append(event)
-        symbols = sorted({stream.symbol for stream in built})
+        symbols = sorted({stream.symbol for stream in built} | rule_events.keys())
         missing: _Missing = defaultdict(dict)
         events: list[Event] = []
         for symbol in symbols:
@@ -147,7 +159,12 @@ class Backfill:
                 if own.imported.any():
                     missing[symbol][horizon] = own.bars[own.imported]
                 events += filter(was_missed, _detect(market, horizon, own))
-            events += filter(was_missed, rule_events[symbol])
+            recorded = [
+                event for event in store.events(symbols=[symbol]) if event.is_floor and event.incident
+            ]
+            for event in rule_events[symbol]:
+                if _is_lacking(event, record(symbol, event.horizon), recorded):
+                    events.append(event)
             self._corrections[symbol] = record(symbol, "daily").corrections
         of_pairs = self._pairs.rebuild(
             store, lambda leg, horizon, end: record(leg, horizon).after(end), missing
@@ -156,11 +173,9 @@ class Backfill:
         known = {event.id for event in store.events(symbols=symbols)}
         return missing, [event for event in events if event.id not in known]
 
-    def _write(self, missing: _Missing, events: list[Event]) -> None:
+    def _write_bars(self, missing: _Missing) -> None:
         """Each market's last bars are stored last, so that an import that was cut short can be run again."""
         client = self._client
-        firsts = range(0, len(events), _EVENTS_AT_ONCE)
-        client.apply(AddEvents(BOOK, events[first : first + _EVENTS_AT_ONCE]) for first in firsts)
         checkpoints = [(stream, self._checkpoints.of(pair)) for stream, pair in self._pairs.running.items()]
         client.apply([RebuildPairs(BOOK, list(missing), checkpoints)])
         client.apply(command for symbol, own in missing.items() for command in self._commands(symbol, own))
@@ -193,6 +208,25 @@ def _detect(market: Market, horizon: Horizon, record: _MergedBars) -> Iterator[E
     bars = record.bars[(ends > market.history_start(horizon)) & (ends <= last)]
     for first in range(0, len(bars), _CHUNK):
         yield from market.horizon(horizon).add_bars(bars[first : first + _CHUNK])
+
+
+def _is_lacking(event: Event, bars: _MergedBars, recorded: list[Event]) -> bool:
+    """Whether a rule's event from the files should be added, beside the floors that are `recorded`."""
+    if not event.is_floor:
+        return bars.was_missed(event)
+    alike = [other for other in recorded if _covers(other, event)]
+    if bars.was_missed(event):  # The files may begin in the middle of a move that was seen.
+        return not any(other.detected_at < event.detected_at for other in alike)
+    # A gap need not cost a whole bar, so a crash can hide in one that is stored.
+    return bars.lacks_price(event) and not alike
+
+
+def _covers(recorded: Event, floor: Event) -> bool:
+    """Whether two floors' events are about one move, and the recorded one is about as grave."""
+    overlaps = floor.changed_at < recorded.detected_at and recorded.changed_at < floor.detected_at
+    if not overlaps or is_graver(floor.severity, recorded.severity):
+        return False
+    return 0 < floor.after["move"] / recorded.after["move"] < GROWTH
 
 
 def _complete(store: Store, stream: Stream, built: Bars | None) -> _MergedBars:

@@ -18,6 +18,7 @@ from storage import Database, InUseError
 from testkit.markets import (
     MARKETS,
     PER_DAY,
+    at,
     closes,
     daily,
     merged,
@@ -233,3 +234,30 @@ def test_a_close_that_was_watched_is_kept(tmp_path):
     )
     replay(tmp_path, daily([50, 50]), url)
     assert last_closes(url) == [50, 100]
+
+
+def import_gap(folder, ticks, first, last):
+    """Watch all but the ticks between these times, and then import those. Gives the floors that it adds."""
+    url = f"sqlite:///{folder}/db"
+    is_missed = (ticks.times >= at(f"2024-03-05T{first}")) & (ticks.times < at(f"2024-03-05T{last}"))
+    record(url, daily([100]), ticks[~is_missed])
+    added = replay(folder, ticks[is_missed], url)
+    assert replay(folder, ticks, url) == [], "the whole day adds nothing more"
+    return [event for event in added if event.is_floor]
+
+
+@pytest.mark.parametrize(
+    ("last", "ends"),
+    [("10:04", "10:04:30"), ("10:04", "11:00"), ("10:06", "11:00"), ("10:30", "11:00")],
+    ids=["in the open bar", "within a bar", "across a bar's end", "at the edge of a long gap"],
+)
+def test_a_crash_in_a_gap_is_found_although_its_bar_was_partly_watched(tmp_path, last, ends):
+    turns = {"09:00": 100, "10:02": 100, "10:02:10": 92, "10:03": 92, "10:03:10": 100, ends: 100}
+    first = import_gap(tmp_path, through(turns), "10:01", last)[0]
+    assert (first.severity, first.paged, first.price) == ("critical", True, 92)
+
+
+@pytest.mark.parametrize(("low", "is_news"), [(92, False), (85, True)])
+def test_a_gap_long_after_a_crash_does_not_repeat_it(tmp_path, low, is_news):
+    turns = {"08:00": 92, "13:00": 92, "13:20": low, "13:30": 92, "13:50": 92}
+    assert bool(import_gap(tmp_path, through(turns), "12:50", "13:40")) == is_news
