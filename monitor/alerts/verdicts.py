@@ -1,5 +1,6 @@
 """Whether one event wakes people, and why. Each reason is a keyword, a colon and a sentence."""
 
+from calendar import MONDAY
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from monitor.alerts.book import is_from_book
 from monitor.alerts.budget import Rating
 from monitor.alerts.incidents import has_grown, is_graver
 from monitor.alerts.shocks import Shock
-from monitor.core.times import DAY, MINUTE
+from monitor.core.times import DAY, MINUTE, moment
 from monitor.engine.events.severity import GROWTH
 from monitor.engine.units import STEPS, price_before
 from monitor.settings.market_types import FALL, RISE
@@ -117,8 +118,9 @@ def _repeats(event: Event, earlier: Alert) -> bool:
     if event.kind != "jump" or not (event.move and earlier.move):
         return False
     began = event.changed_at
-    if event.horizon == "daily":  # Its move includes the night before its day.
-        began = min(began, event.detected_at - DAY)
+    if event.horizon == "daily":  # Its move includes the night, or the weekend, before its day.
+        days = 3 if moment(event.detected_at).weekday() == MONDAY else 1
+        began = min(began, event.detected_at - days * DAY)
     # A far smaller move may be the start of a new one, after the market has recovered.
     is_alike = event.move / earlier.move >= 1 / _DOUBLED
     is_worse = is_graver(event.severity, earlier.severity) or _has_outgrown(event, earlier)

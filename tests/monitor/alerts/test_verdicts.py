@@ -3,7 +3,7 @@
 import pytest
 
 from monitor.core.times import DAY, HOUR, MINUTE, SECOND
-from testkit.markets import decided, floor, jump
+from testkit.markets import at, decided, floor, jump
 
 NOON = 12 * HOUR
 SOON, LATER = NOON + 10 * MINUTE, NOON + HOUR
@@ -152,6 +152,14 @@ def test_each_verdict(events, expected):
 def test_a_rise_after_a_fall_is_news_only_past_its_origin_and_where_rises_are_feared(kind, price, expected):
     events = jump("A", NOON), jump("A", TOMORROW, price / 98 - 1, score=30, price=price)
     assert verdicts(*events, markets={"A": {"type": kind}}) == ["budget", expected]
+
+
+@pytest.mark.parametrize(("days", "expected"), [(1, "told"), (3, "told"), (4, "budget")])
+def test_a_close_does_not_repeat_a_fall_that_was_sent_since_the_close_before(days, expected):
+    friday_close = at("2024-03-01T16:00")
+    end = friday_close + days * DAY
+    close = jump("A", end, -0.04, horizon="daily", detector="jump", changed_at=end - 8 * HOUR, score=50)
+    assert verdicts(floor("A", friday_close + HOUR), close) == ["floor", expected]
 
 
 def test_breadth_is_news_once_in_a_shock():
