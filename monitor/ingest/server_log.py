@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-Cause = Literal["mqtt_5", "mqtt_3.1", "topic", "size", "client_id", "password", "other"]
+Cause = Literal["mqtt_5", "mqtt_3.1", "topic", "size", "client_id", "shared_id", "password", "other"]
 
 _COMPLAINTS: dict[str, Cause] = {
     "unacceptable protocol version of 5": "mqtt_5",
@@ -13,10 +13,13 @@ _COMPLAINTS: dict[str, Cause] = {
     "character not supported for MQTT topics": "topic",
     "maximum payload exceeded": "size",
     "invalid character in client ID": "client_id",
+    "both have the same client ID": "shared_id",
     "authentication error": "password",
 }
 # As in: [ERR] 10.0.0.7:40713 - mid:14 - "prices" - character not supported for MQTT topics
-_ERROR = re.compile(r'\[ERR] (?P<host>\S+):\d+ - mid:\d+ - "(?P<client>(?:[^"\\]|\\.)*)" - (?P<complaint>.*)')
+_ERROR = re.compile(
+    r'\[(?P<level>ERR|WRN)] (?P<host>\S+):\d+ - mid:\d+ - "(?P<client>(?:[^"\\]|\\.)*)" - (?P<complaint>.*)'
+)
 _REPEATED = "unable to connect"  # begins a second line about the same connection
 _LARGEST = 2**22  # bytes
 
@@ -54,10 +57,11 @@ class ServerLog:
         if self._bytes_read > _LARGEST:
             self.clear()
         for error in _ERROR.finditer(lines.decode(errors="replace")):
-            host, client_id, complaint = error.groups()
+            level, host, client_id, complaint = error.groups()
             cause = _cause(complaint)
             is_stranger = cause == "other" and not client_id  # such as a port scanner
-            if not (is_stranger or complaint.startswith(_REPEATED)):
+            is_only_a_warning = level == "WRN" and cause != "shared_id"
+            if not (is_stranger or is_only_a_warning or complaint.startswith(_REPEATED)):
                 self._on_cut_off(CutOff(host, client_id, cause, complaint))
 
 

@@ -1,6 +1,6 @@
 """Telling of publishers that the embedded broker cuts off. They get no reason from it."""
 
-from monitor.core.times import HOUR, SECOND, now
+from monitor.core.times import HOUR, MINUTE, SECOND, now
 from monitor.ingest.server_log import Cause, CutOff
 from monitor.state import LiveState
 from monitor.state.faults import Fault
@@ -15,10 +15,12 @@ _EXPLANATIONS: dict[Cause, str] = {
     ),
     "size": "a message is far too large. Keep each within limits.payload_bytes",
     "client_id": "its client id has a space, a dot, * or >",
+    "shared_id": "another publisher has the same client id, and each cuts off the other. Give each its own",
     "password": "its user name and password are not source.username and source.password",
 }
 _LEAST_LINGER, _MOST_LINGER = 30 * SECOND, HOUR
 _LONGEST_QUOTE = 100  # characters
+_TAKEOVERS = 3  # of one client id within a minute. One alone is a publisher that has reconnected.
 
 
 class CutOffReporter:
@@ -29,9 +31,13 @@ class CutOffReporter:
 
     def __init__(self, state: LiveState) -> None:
         self._state = state
+        self._takeovers: list[tuple[int, str]] = []
+        """The time and the client id of each recent connection that has replaced another."""
 
     def __call__(self, cut_off: CutOff) -> None:
         state, time = self._state, now()
+        if cut_off.cause == "shared_id" and self._count_takeover(cut_off.client_id, time) < _TAKEOVERS:
+            return
         if cut_off.cause in ("mqtt_5", "mqtt_3.1"):
             state.counters.ticks_rejected.labels("mqtt_version").inc()
         state.count_failure("publisher", cut_off.cause)
@@ -56,3 +62,9 @@ class CutOffReporter:
             linger=min(linger, _MOST_LINGER),
         )
         state.health.report(fault)
+
+    def _count_takeover(self, client_id: str, time: int) -> int:
+        """Gives how many that client id has had in the last minute."""
+        self._takeovers = [(at, name) for at, name in self._takeovers if time - at < MINUTE]
+        self._takeovers.append((time, client_id))
+        return sum(name == client_id for _, name in self._takeovers)
