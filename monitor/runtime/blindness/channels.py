@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from monitor.core.formats import date_and_time
 from monitor.core.times import NEVER
 from monitor.runtime.blindness.outages import grace
-from monitor.state import LiveState
+from monitor.state import Health, LiveState
 from monitor.state.faults import Fault
 
 
@@ -18,7 +18,7 @@ def failing_channels(state: LiveState, time: int) -> Iterator[Fault]:
     failing = {
         name: failure
         for name, failure in health.failing_channels.items()
-        if name in channels and health.pending_notifications.get(name) != 0
+        if name in channels and _may_have_waiting(health, name)
     }
     for name, failure in failing.items():
         yield Fault(
@@ -34,6 +34,11 @@ def failing_channels(state: LiveState, time: int) -> Iterator[Fault]:
             grace=grace(state.settings),
         )
     yield from (fault for fault in _not_yet_recovered(state) if fault.subject not in failing)
+
+
+def _may_have_waiting(health: Health, name: str) -> bool:
+    """While the database is away, alerts wait in the spare outbox, which is not counted."""
+    return not health.writable or health.pending_notifications.get(name) != 0
 
 
 def _not_yet_recovered(state: LiveState) -> Iterator[Fault]:

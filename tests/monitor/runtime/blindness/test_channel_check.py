@@ -35,3 +35,12 @@ def test_a_restart_does_not_resolve_a_channel_that_has_yet_to_answer(end):
         state.health.pending_notifications = {"desk": 0}
     (resolution,) = look(state, periods, time + 5 * MINUTE)
     assert (type(resolution), resolution.id) == (Resolution, notice.id)
+
+
+def test_a_channel_that_fails_while_the_database_is_away_is_told():
+    state = LiveState(SETTINGS)
+    state.health.pending_notifications = {"desk": 0}  # Its alert waits in the spare outbox.
+    state.health.writable = False
+    state.health.set_channel_failure("desk", "timed out")
+    (notice,) = look(state, Periods(), now() + MINUTE)
+    assert "The channel desk has taken no message" in notice.message
