@@ -29,6 +29,9 @@ def broker_or_database(state: LiveState, time: int) -> Iterator[Fault]:
     if part == "broker":
         ability = "read from its broker"
         consequence = "It is not watching the markets whose ticks come that way."
+    elif health.displaced:
+        ability = "commit to its database"
+        consequence = "It is not watching the markets until that process has finished."
     else:
         ability = "commit to its database"
         consequence = "Floors and sudden moves are still watched, but nothing is recorded meanwhile."

@@ -45,3 +45,9 @@ def test_a_fault_that_flickers_is_one_outage():
 def test_a_broker_that_is_still_away_when_the_database_is_back_is_told_too():
     notices = told((NO_DATABASE, 60), (NO_BROKER, 60), (WELL, 5))
     assert [notice.id.split(".")[0] for _, notice in notices] == ["database"] * 2 + ["broker"] * 2
+
+
+def test_a_daemon_that_has_lost_the_lock_does_not_claim_to_watch():
+    ((_, notice),) = told((replace(NO_DATABASE, displaced=True), 60))
+    assert "still watched" not in notice.message
+    assert "It is not watching the markets" in notice.message
