@@ -130,7 +130,9 @@ class ChannelSender:
         if work[0][0].reached:
             return 0
         coming = [incident for series in work for incident in series[0].incidents]
-        pause = pause_between(_for_pacing(self._last_sent), _for_pacing(coming), self._options)
+        # A crash must not wait for the pause after a blind period's notice, however grave that was.
+        last = [_as_mild(each) if each.is_blind_period else each for each in self._last_sent]
+        pause = pause_between(_for_pacing(last), _for_pacing(coming), self._options)
         return self._last_sent_at + pause.total_seconds() - time.monotonic()
 
     # Sending
@@ -260,7 +262,8 @@ def _retry_wait(earlier_failures: int) -> float:
 
 def _for_pacing(incidents: Sequence[Incident]) -> list[Incident]:
     """An all-clear counts as a mild message, so that a crash never waits for the pause after one."""
-    return [
-        replace(incident, severity="info", shock=None) if isinstance(incident, Resolution) else incident
-        for incident in incidents
-    ]
+    return [_as_mild(incident) if isinstance(incident, Resolution) else incident for incident in incidents]
+
+
+def _as_mild(incident: Incident) -> Incident:
+    return replace(incident, severity="info", shock=None)

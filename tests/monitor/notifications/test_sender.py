@@ -11,10 +11,10 @@ import pytest
 
 from monitor.notifications import channel_sender
 from monitor.notifications.sender import NotificationSender
-from storage import Database, tables
+from storage import BLIND, Database, tables
 from storage.audit import audit_entries
 from storage.operator_actions import Mute, OperatorActions
-from storage.outbox import Outbox, Resolution
+from storage.outbox import Outbox, Resolution, notification_id
 from testkit.delivery import apprise_url, delivering, failed, queue, sent, state, store_incident, until
 from testkit.outbox import waiting_in
 from testkit.servers import ROOT, Postgres
@@ -235,6 +235,16 @@ async def test_a_crash_goes_before_resolutions_and_does_not_wait_for_their_pause
         assert waiting_in(Outbox(store), "desk") == [mild, over]
         Outbox(store).remove("desk", [mild])
         assert waiting_in(Outbox(store), "desk") == [over]
+    with Webhook() as hook:
+        async with delivering(database, apprise=apprise_url(hook)):
+            await until(lambda: hook.taken)
+            queue(database, "C")
+            await until(lambda: len(hook.taken) == 2)
+    assert hook.taken[1].time - hook.taken[0].time < 20
+
+
+async def test_a_crash_does_not_wait_for_the_pause_after_a_critical_blind_period(database):
+    queue(database, replace(state("FEED"), kind="data_quality", reason=BLIND))
     with Webhook() as hook:
         async with delivering(database, apprise=apprise_url(hook)):
             await until(lambda: hook.taken)
