@@ -105,7 +105,12 @@ class Outbox:
         self._execute(outbox.insert().values(channel=channel, queued_at=time, attempts=0), rows)
 
     def due(
-        self, channel: str, time: int, delay: int = 0, limit: int | None = None
+        self,
+        channel: str,
+        time: int,
+        delay: int = 0,
+        limit: int | None = None,
+        queued_after: int | None = None,
     ) -> list[Queued[Incident]]:
         """The queued states of the incidents that have a state due.
 
@@ -124,6 +129,8 @@ class Outbox:
         )
         if delay:
             query = query.where(columns.resolved | (columns.queued_at <= time - delay))
+        if queued_after is not None:
+            query = query.where(columns.queued_at > queued_after)
         ranks: dict[str, int] = {}
         for incident_id in self._execute(query.limit(limit)).scalars():
             ranks.setdefault(incident_id, len(ranks))

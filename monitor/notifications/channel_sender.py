@@ -58,6 +58,7 @@ class ChannelSender:
         self._last_sent: Sequence[Incident] = ()
         self._last_sent_at = time.monotonic()
         self._failed_rounds = 0
+        self._backlog_read_to: int | None = None
 
     async def keep_delivering(self) -> None:
         await self._outbox.write(lambda outbox: outbox.retry_now(self._name))  # The URL may have been mended.
@@ -78,10 +79,7 @@ class ChannelSender:
         if await self._drop_needless(due):
             return 0
         if not self._outbox.is_spare:
-            alerts = (
-                each.content for each in due if not (each.reached or isinstance(each.content, Resolution))
-            )
-            self._state.deliveries.owe(self._name, alerts)
+            await self._note_owed(due)
         work = self._drafts(due)
         wait = self._seconds_until_due(work) if work else POLL
         if wait > 0:
@@ -97,6 +95,24 @@ class ChannelSender:
     def _due_alerts(self, outbox: Outbox) -> list[Queued[Incident]]:
         limit = _INCIDENTS_IN_A_ROUND if self._options.webhook else None
         return outbox.due(self._name, now(), delay=micros(self._options.after), limit=limit)
+
+    async def _note_owed(self, due: Sequence[Queued[Incident]]) -> None:
+        """Keep the due alerts in memory, so that they can still be sent if the database fails."""
+        backlog = []
+        if self._options.webhook and len(due) >= _INCIDENTS_IN_A_ROUND:
+            backlog = await self._outbox.read(self._new_backlog)
+            self._backlog_read_to = max((each.queued_at for each in backlog), default=self._backlog_read_to)
+        owed = [
+            each.content
+            for each in (*backlog, *due)
+            if not (each.reached or isinstance(each.content, Resolution) or self._was_delivered(each))
+        ]
+        self._state.deliveries.owe(self._name, owed)
+
+    def _new_backlog(self, outbox: Outbox) -> list[Queued[Incident]]:
+        """The due alerts, beyond one round's too, that have been queued since the backlog was last read."""
+        delay = micros(self._options.after)
+        return outbox.due(self._name, now(), delay=delay, queued_after=self._backlog_read_to)
 
     async def _drop_needless(self, due: Sequence[Queued[Incident]]) -> bool:
         """Take out of the queue what the other outbox has delivered, or the channel no longer wants.

@@ -179,6 +179,22 @@ def test_a_crash_that_was_committed_and_not_delivered_does_not_wait_for_the_data
             assert wait_for(lambda: crashes(hook), 60)[0]["severity"] == "critical"
 
 
+def test_a_webhook_s_long_backlog_does_not_wait_for_the_database(tmp_path):
+    symbols = {f"S{n}" for n in range(500)}
+    with Webhook(answer=lambda _: 503) as hook:
+        channels = {"desk": {"webhook": hook.url, "kinds": ["jump"]}}
+        with Daemon(tmp_path, notifications=channels) as daemon:
+            began = now() - 600 * SECOND
+            crash = ticks(100, range(10), began) + ticks(90, range(10, 15), began)
+            publish(daemon.mqtt_port, [(f"ticks/{symbol}", crash) for symbol in symbols])
+            wait_for(lambda: daemon.metric("ticks_total") == len(symbols) * len(crash))
+            tried = len(hook.tried)
+            wait_for(lambda: len(hook.tried) > tried + 3)  # A new round has begun.
+            with locked(daemon):
+                hook.answer = lambda _: 200
+                wait_for(lambda: set(hook.values("symbol")) == symbols, 30)
+
+
 async def test_a_feed_needs_no_broker_and_its_ticks_outlast_a_stop_in_an_outage(tmp_path, mosquitto):
     began = now() // SECOND * SECOND - 600 * SECOND
     frames = asyncio.Queue()
