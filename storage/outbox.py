@@ -116,8 +116,8 @@ class Outbox:
 
         `limit` caps the number of due states read.
 
-        Critical incidents come first, and then the oldest. Those that have only a resolution follow. An alert
-        is due `delay` after it was queued, unless it has been put off.
+        Critical incidents come first, then those that have failed least often, and then the oldest. Those
+        that have only a resolution follow. An alert is due `delay` after it was queued, unless it is put off.
         """
         columns = outbox.c
         is_mild = columns.severity != "critical"
@@ -125,7 +125,7 @@ class Outbox:
             sa.select(columns.incident_id)
             .filter_by(channel=channel, is_bulletin=False)
             .where(columns.retry_at <= time)
-            .order_by(columns.resolved, is_mild, columns.queued_at, columns.place)
+            .order_by(columns.resolved, is_mild, columns.attempts, columns.queued_at, columns.place)
         )
         if delay:
             query = query.where(columns.resolved | (columns.queued_at <= time - delay))

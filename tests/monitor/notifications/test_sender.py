@@ -287,6 +287,31 @@ async def test_what_the_spare_outbox_has_sent_is_not_sent_again_from_the_real_on
     assert hook.values("id") == ["41-critical", "41-critical-2"]
 
 
+@pytest.mark.parametrize(
+    "news",
+    [replace(state("A", repeats=2), raised_at=2 * 10**6), Resolution.of(state("A", repeats=1), "Resolved.")],
+    ids=["a further fall", "the all-clear"],
+)
+async def test_news_after_an_outage_is_sent_though_the_standby_had_counted_more_states(database, news):
+    with Webhook() as hook:
+        async with delivering(database, webhook=hook.url) as live:
+            live.deliveries.note_sent("desk", [state("A", repeats=3)])
+            queue(database, state("A", repeats=1), news)
+            await until(lambda: live.health.pending_notifications == {"desk": 0})
+    assert hook.values("id") == [notification_id(news)]
+
+
+async def test_a_new_crash_goes_before_those_that_keep_failing(database, monkeypatch):
+    monkeypatch.setattr(channel_sender, "_LONGEST_RETRY", 0.05)
+    queue(database, *(f"BAD{n}" for n in range(10)))
+    with Webhook(lambda body: 200 if body["symbol"] == "NEW" else 500) as hook:
+        async with delivering(database, webhook=hook.url) as live:
+            await until(lambda: failed(live) >= 12)
+            queue(database, "NEW", time=1)
+            await until(lambda: hook.taken or failed(live) > 40)
+    assert hook.values("symbol") == ["NEW"]
+
+
 @pytest.mark.parametrize("status", [422, 500])
 @pytest.mark.parametrize("crashed", ["A", "B"])
 async def test_a_message_that_waits_for_its_retry_holds_up_no_later_one(
