@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 _AFTER_HOURS = 2  # the least value of `market_hours` that says so
 _BAR = 5 * MINUTE
 _FIRST_RETRY, _LONGEST_RETRY = 30, 1800  # seconds
+_LONGEST_WAIT = 3  # seconds for which stored markets go unwatched, while new ones get their history
 
 
 class _Span(NamedTuple):
@@ -61,14 +62,19 @@ class YahooFeed(WebSocketFeed):
         self.missing_history = None
 
     async def run(self, stored: Collection[str] = ()) -> None:
-        """History comes first, for the markets that are not `stored`."""
+        """History comes first, for the markets that are not `stored`.
+
+        The stored ones must not wait long for their ticks, so `complete_history` fetches whatever is left.
+        """
         known = {self.settings.aliases.get(symbol, symbol) for symbol in stored}
         new = [
             Stream(symbol, horizon) for symbol in self._tickers if symbol not in known for horizon in _SPANS
         ]
-        async for stream, ticks in self._fetch(new):
-            await self.queue.put(from_columns(ticks))
-            self._fetched.add(stream)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_LONGEST_WAIT if stored else None):
+                async for stream, ticks in self._fetch(new):
+                    await self.queue.put(from_columns(ticks))
+                    self._fetched.add(stream)
         self._is_streaming.set()
         await super().run()
 

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import json
+import threading
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
@@ -102,6 +103,27 @@ async def test_a_stored_market_queues_no_history_and_a_price_comes_once(feeding,
     ):
         assert [price for _, _, price, _ in await run.receive(2)] == [1, 2]
     assert len(subscriptions) >= 2
+
+
+async def test_a_stored_market_does_not_wait_for_the_history_of_a_new_one(feeding, tmp_path, monkeypatch):
+    yahoo_answers, imported = threading.Event(), []
+    prompt = yahoo.yfinance.Ticker
+
+    def slow(ticker):
+        yahoo_answers.wait(60)
+        return prompt(ticker)
+
+    monkeypatch.setattr(yahoo.yfinance, "Ticker", slow)
+    monkeypatch.setattr(yahoo, "import_ticks", lambda batches, _: imported.extend(batches))
+    record(f"sqlite:///{tmp_path}/feeds.db", closes("HSI")[:3])
+    async with (
+        streamer([frame("^HSI", 1.5, MILLISECONDS)]) as (url, _),
+        feeding({"kind": "yahoo", "symbols": ["^HSI", "^N225"], "url": url}) as run,
+    ):
+        assert await run.receive(1) == [("HSI", NOW, 1.5, False)]
+        yahoo_answers.set()
+        await run.until(lambda _: imported)
+    assert [list(ticks.symbols) for ticks in imported] == [["N225"], ["N225"]]
 
 
 async def test_the_rate_limit_ends_a_round_of_requests(feeding, monkeypatch):
