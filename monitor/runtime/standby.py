@@ -12,14 +12,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from monitor.core.deadline import Deadline
-from monitor.core.tasks import SwitchedTask, off_loop
+from monitor.core.tasks import SwitchedTask, off_loop, until_one_ends
 from monitor.core.times import DAY, NEVER, SECOND, micros, now
 from monitor.engine.result import BatchResult
 from monitor.ingest.source import Subscribe, without_acknowledging
 from monitor.notifications.queueing import NotificationQueue
 from monitor.recording.committed import Committed
 from monitor.runtime.intake import Intake
-from monitor.runtime.publishing import publish_unrecorded_alerts
+from monitor.runtime.publishing import publish_settings, publish_unrecorded_alerts
 from monitor.settings import Settings
 from monitor.settings.detection import Detectors
 from monitor.state import LiveState
@@ -77,7 +77,8 @@ class Standby(SwitchedTask):
         try:
             with MemoryDatabase() as database:
                 await off_loop(_fill, database, committed, incidents)
-                await self._own_intake(incidents).run(database)
+                own = self._own_intake(incidents)
+                await until_one_ends(own.run(database), _follow_reloads(self._intake.state, own.state))
         except Exception:
             log.exception("watching in memory has failed too")
 
@@ -121,6 +122,15 @@ class _SpareQueue:
             NotificationQueue(state.settings)(spare, replace(result, raised=raised))
         alerted = [result.incidents[each.id] for each in raised if each.paged]
         self._loop.call_soon_threadsafe(publish_unrecorded_alerts, state, alerted)
+
+
+async def _follow_reloads(real: LiveState, own: LiveState) -> None:
+    """Pass the daemon's new settings on to the standby."""
+    while True:
+        settings = _without_bar_detectors(real.settings)
+        if settings != own.settings:
+            publish_settings(own, settings)
+        await real.news(real.revision)
 
 
 def _take_over_owed_alerts(state: LiveState) -> None:

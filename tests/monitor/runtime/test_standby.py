@@ -179,6 +179,24 @@ def test_a_crash_that_was_committed_and_not_delivered_does_not_wait_for_the_data
             assert wait_for(lambda: crashes(hook), 60)[0]["severity"] == "critical"
 
 
+def test_a_floor_that_is_reloaded_in_the_outage_is_watched(tmp_path):
+    with Webhook() as hook, Daemon(tmp_path, notifications={"desk": {"webhook": hook.url}}) as daemon:
+        began = now() // SECOND * SECOND - 600 * SECOND
+        publish(daemon.mqtt_port, [("ticks/A", ticks(100, range(30), began))])
+        daemon.wait_until_committed("A", began + 29 * SECOND)
+        with locked(daemon):
+            publish(
+                daemon.mqtt_port,
+                [("ticks/B", ticks(100, range(30), began) + ticks(90, range(30, 35), began))],
+            )
+            wait_for(lambda: hook.taken)  # The standby is watching.
+            daemon.configure(markets={"A": {"type": "fx"}})
+            daemon.process.send_signal(signal.SIGHUP)
+            wait_for(lambda: "reloaded the settings" in daemon.log.read_text())
+            publish(daemon.mqtt_port, [("ticks/A", ticks(95, range(30, 35), began))])
+            assert "critical floor is 4.0%" in wait_for(lambda: crashes(hook), 20)[0]["message"]
+
+
 def test_a_webhook_s_long_backlog_does_not_wait_for_the_database(tmp_path):
     symbols = {f"S{n}" for n in range(500)}
     with Webhook(answer=lambda _: 503) as hook:
