@@ -10,6 +10,7 @@ from statistics import median_low
 import msgspec
 import numpy as np
 
+from detectors.book.family import FEWEST_BARS
 from monitor.core.deadline import Deadline
 from monitor.core.times import DAY, FOREVER, NEVER
 from monitor.core.times import now as wall_clock
@@ -201,12 +202,22 @@ class HorizonRunner:
     def _open(self, store: Store, markets: Mapping[str, MarketConfig]) -> None:
         saved = self._table.save() if self._table else self._load(store)
         self._table = BookTable(self._horizon, markets, self._interval, self._factory)
-        if saved:
+        if saved and self._can_carry_on(store, saved, markets):
             self._table.restore(saved)
         recorded = store.pair_progress(self.stream)
         self._recorded = max(self._recorded, NEVER if recorded is None else recorded)
         if self._table.through >= self._recorded:
             self._publish(self._table)
+
+    def _can_carry_on(self, store: Store, saved: SavedBook, markets: Mapping[str, MarketConfig]) -> bool:
+        """Not if a market has another unit now, nor if one joins with a history, as a renamed one does."""
+        for symbol, market in markets.items():
+            if symbol in saved.units:
+                if saved.units[symbol] != market.traits.unit:
+                    return False
+            elif len(store.last_bars(symbol, self._horizon, FEWEST_BARS, saved.through)) == FEWEST_BARS:
+                return False
+        return True
 
     def _load(self, store: Store) -> SavedBook | None:
         checkpoint = self._unsaved.checkpoint or store.checkpoint(self.stream)

@@ -173,7 +173,10 @@ class Pairs:
 
 def _rerun_recorded(store: Store, pair: Pair, history: History) -> Advance:
     """Run a pair through the bars whose events are recorded already."""
-    recorded = store.pair_progress(pair.stream)
+    symbol, horizon, other = pair.stream
+    mirrored = Stream(other, horizon, symbol)  # Renaming a market can swap the legs of a chosen pair.
+    progress = (store.pair_progress(stream) for stream in (pair.stream, mirrored))
+    recorded = max((key for key in progress if key is not None), default=None)
     return Advance([], 0) if recorded is None else _run(pair, history, recorded)
 
 

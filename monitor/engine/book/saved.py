@@ -8,6 +8,7 @@ import numpy as np
 
 from detectors.state import Stateful
 from monitor.engine.book.pair_choice import Choice
+from storage import Unit
 
 
 class Part(NamedTuple):
@@ -27,6 +28,10 @@ class SavedBook(msgspec.Struct):
     symbols: list[str]
     tables: dict[str, SavedRows]
     choices: list[Choice]
+    terms: dict[str, str]
+    """For each symbol, its group's settings. They are part of the names of that group's tables."""
+    units: dict[str, Unit]
+    """For each symbol, the unit in which its returns were measured."""
 
 
 def save_rows(part: Part) -> SavedRows:

@@ -126,12 +126,24 @@ class BookTable:
         }
 
     def save(self) -> SavedBook:
-        tables = {name: save_rows(part) for name, part in self._parts().items()}
-        return SavedBook(self.through, self.symbols, tables, self.pair_choice.choices)
+        parts = self._shared_parts()
+        all_terms: dict[str, str] = {}
+        for terms, group in self._groups.items():
+            parts |= self._group_parts(group, terms)
+            all_terms |= dict.fromkeys(self._symbols_of(group), terms)
+        tables = {name: save_rows(part) for name, part in parts.items()}
+        units = {symbol: market.traits.unit for symbol, market in self.markets.items()}
+        return SavedBook(self.through, self.symbols, tables, self.pair_choice.choices, all_terms, units)
 
     def restore(self, saved: SavedBook) -> None:
         """Load a state into a new table, whose markets may differ. Those not in the state start afresh."""
-        for name, part in self._parts().items():
+        parts = list(self._shared_parts().items())
+        for group in self._groups.values():
+            # A market whose settings have changed, as by a dividend or a holiday, was saved in another group.
+            saved_terms = {saved.terms[symbol] for symbol in self._symbols_of(group) if symbol in saved.terms}
+            for terms in sorted(saved_terms):
+                parts += self._group_parts(group, terms).items()
+        for name, part in parts:
             if name in saved.tables:
                 restore_rows(part, saved.tables[name])
         columns = {symbol: column for column, symbol in enumerate(self.symbols)}
@@ -142,7 +154,7 @@ class BookTable:
         self.through = saved.through
         self._follow_hours()
 
-    def _parts(self) -> dict[str, Part]:
+    def _shared_parts(self) -> dict[str, Part]:
         parts = {
             "standardiser": Part(self._standardiser, self.symbols),
             "relatives": Part(self._relatives, self.symbols),
@@ -151,11 +163,15 @@ class BookTable:
         }
         if self._profile:
             parts["profile"] = Part(self._profile, self.symbols)
-        for terms, group in self._groups.items():
-            symbols = [self.symbols[column] for column in group.columns]
-            for name, state in {"returns": group.returns, **group.detectors}.items():
-                parts[f"{name} {terms}"] = Part(state, symbols)
         return parts
+
+    def _group_parts(self, group: MemberGroup, terms: str) -> dict[str, Part]:
+        symbols = self._symbols_of(group)
+        states = {"returns": group.returns, **group.detectors}
+        return {f"{name} {terms}": Part(state, symbols) for name, state in states.items()}
+
+    def _symbols_of(self, group: MemberGroup) -> list[str]:
+        return [self.symbols[column] for column in group.columns]
 
     def _lay_out(self, bars: Bars, columns: Ints) -> _Grid:
         keys, rows = np.unique(bar_keys(bars, self.horizon), return_inverse=True)

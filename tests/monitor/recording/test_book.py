@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -18,6 +19,7 @@ from monitor.recording import book, book_steps, checkpoints, commands
 from monitor.recording.assignment import EVERYTHING, Assignment
 from monitor.recording.book_horizon import HorizonRunner
 from monitor.recording.client import Client
+from monitor.recording.editing import rename_market
 from monitor.recording.packed_ticks import PackedTicks
 from monitor.recording.recorder import Recorder
 from monitor.recording.replay import replay_files
@@ -125,6 +127,37 @@ def test_restarts_and_a_market_that_joins_change_nothing(database_url, expected,
     for start, end in pairwise(np.searchsorted(TICKS.times, times)):
         record(database_url, TICKS[start : start + 100], TICKS[start + 100 : end], **SETTINGS)
     assert of_book(database_url) == expected
+
+
+@pytest.mark.parametrize("change", [{"holidays": ["2024-12-25"]}, {"type": "share"}, {"type": "spread"}])
+def test_new_settings_for_a_market_neither_blind_the_book_nor_alarm_it(url, expected, change):
+    is_early = TICKS.times < bar_end(DISLOCATED - 10)
+    markets = SETTINGS["markets"] | {"M01": SETTINGS["markets"]["*"] | change}
+    with Database(url, durable=False) as database:
+        recorder = Recorder(Settings(**SETTINGS), database)
+        recorder.resume()
+        recorder.record([TICKS[is_early]])
+        recorder.reload(Settings(**SETTINGS | {"markets": markets}))
+        recorder.record([TICKS[~is_early]])
+    assert [event.id for event in of_book(url)] == [event.id for event in expected]
+
+
+def test_a_renamed_market_keeps_its_place_in_the_book_and_repeats_no_event(url, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_EVERY", 100)
+    returns = related_returns(days=18)
+    returns[900:, 3] = np.random.default_rng(1).normal(0, USUAL, len(returns) - 900)
+    returns[1210] = [0, -5 * USUAL, 0, 0, 0, 0]
+    ticks = as_ticks(returns)
+    is_early = ticks.times < bar_end(1200)
+    renamed = replace(ticks, symbols=[symbol.replace("M01", "NEW") for symbol in ticks.symbols])
+
+    record(url, ticks[is_early], **RELATED_SETTINGS)
+    rename_market(Settings(database={"url": url}), "M01", "NEW")
+    record(url, renamed[~is_early], **RELATED_SETTINGS)
+
+    assert ("NEW", bar_end(1210)) in [(event.symbol, event.detected_at) for event in of_book(url)]
+    breaks = [event for event in stored(url)["events"] if {event.symbol, event.other} == {"NEW", "M03"}]
+    assert len(breaks) == 1
 
 
 def test_the_order_of_imports_does_not_matter(url, expected, tmp_path):
