@@ -3,7 +3,7 @@
 import logging
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from statistics import median_low
 
@@ -114,6 +114,7 @@ class HorizonRunner:
         self._reader = None
 
         members = {symbol: market for symbol, market in markets.items() if keys.get(symbol, NEVER) != NEVER}
+        self._forget_stored(members.keys())
         if len(members) < 2:
             self._table, self.figures = None, None
         elif self._table is None or members != self._table.markets:
@@ -185,6 +186,13 @@ class HorizonRunner:
         moved_on = [symbol for symbol, end in last_ends.items() if end != self._last_ends.get(symbol)]
         self._stragglers.note_progress(moved_on, now)
         self._last_ends = last_ends
+
+    def _forget_stored(self, members: Set[str]) -> None:
+        """Removing a market deletes the relatives and pairs that name it. If it comes back, they are news."""
+        if self._table is None or self._table.markets.keys() <= members:
+            return
+        self._stored_relatives = {}
+        self.chosen = [pair for pair in self.chosen if pair.symbol in members and pair.other in members]
 
     def _rewind(self, store: Store, key: int) -> None:
         """Start again from before the bars after that key. Events that are recorded are not raised again."""

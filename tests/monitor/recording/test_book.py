@@ -160,6 +160,33 @@ def test_a_renamed_market_keeps_its_place_in_the_book_and_repeats_no_event(url, 
     assert len(breaks) == 1
 
 
+@pytest.mark.parametrize("size", [2, 4])
+def test_a_market_that_is_removed_and_imported_again_has_its_relatives_and_pairs(url, size):
+    ticks = as_ticks(related_returns(days=6, groups=[size]))
+
+    def apply(command):
+        with recorder.transaction() as (store, result):
+            return command.apply(recorder, store, result)
+
+    def known():
+        with database.reading() as store:
+            book = BookRecord(store)
+            return [len(book.relatives(symbol, "intraday")) for symbol in ticks.symbols], book.chosen_pairs()
+
+    with Database(url, durable=False) as database:
+        recorder = Recorder(Settings(**RELATED_SETTINGS), database)
+        recorder.resume()
+        recorder.record([ticks])
+        before = known()
+        apply(commands.Remove("M01", "Ann"))
+        apply(commands.Refresh(BOOK))
+        recorder.catch_up()
+        apply(commands.ImportTicks(BOOK, PackedTicks.of(ticks.only({"M01"}))))
+        while apply(commands.AdvanceBook(BOOK, WHOLE_PERIOD)).is_unfinished:
+            pass
+        assert known() == before
+
+
 def test_the_order_of_imports_does_not_matter(url, expected, tmp_path):
     imported(url, tmp_path / "some.csv", TICKS[TICKS.codes % 2 == 0])
     imported(url, tmp_path / "others.csv", TICKS[TICKS.codes % 2 == 1])
