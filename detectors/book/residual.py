@@ -10,6 +10,8 @@ from detectors.table import Flags, TableDetector
 from detectors.thresholds import threshold_for
 
 _WARM_UP = 8  # departures. A market with a twin has only a few in a hundred bars.
+_LONGEST_WARM_UP = 250  # bars. A market with an identical twin has no departures to learn from.
+_FIRST_USUAL = 4.0  # deviations of a residual. It stands in for the usual size until that is known.
 _MEMORY = 250  # departures
 _CAP = 4.0  # of a departure in the usual size, in usual sizes
 _DEPARTING_SHARE, _DEGREES = 0.2, 8  # of the noise that the threshold starts from
@@ -43,6 +45,7 @@ class Residual(TableDetector):
         self.rate = 0.0 if threshold else 1 / budget
         self._state = record(
             rows,
+            bars="i8",
             departures="i8",
             usual="f8",  # their mean size
             lift="f8",  # the log of the threshold over its start
@@ -59,7 +62,8 @@ class Residual(TableDetector):
 
     @property
     def readiness(self) -> Flags:
-        return np.asarray(self._state["departures"] >= _WARM_UP)
+        has_learned = self._state["departures"] >= _WARM_UP
+        return np.asarray(has_learned | (self._state["bars"] >= _LONGEST_WARM_UP))
 
     def _scan_rows(self, values: Floats, rows: Ints) -> tuple[Floats, Ints, Floats]:
         return _scan(self._state, values, rows, self.threshold, self.rate)
@@ -80,6 +84,11 @@ def _scan(
             ages[i] = statistics[i] > thresholds[i]
             adapt(state, 1 < statistics[i] / thresholds[i] < _BEYOND_DOUBT, rate, _PRIOR_BUDGETS)
             size = min(size, _CAP * state.usual)
+        elif state.bars >= _LONGEST_WARM_UP:
+            statistics[i] = size / _FIRST_USUAL
+            ages[i] = statistics[i] > thresholds[i]
+            size = min(size, _CAP * _FIRST_USUAL)
+        state.bars += 1
         if size:
             state.departures += 1
             state.usual += (size - state.usual) / min(state.departures, _MEMORY)

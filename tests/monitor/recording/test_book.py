@@ -187,6 +187,16 @@ def test_a_market_that_is_removed_and_imported_again_has_its_relatives_and_pairs
         assert known() == before
 
 
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_market_that_leaves_its_identical_twin_is_dislocated(url, noise):
+    returns = related_returns(groups=[2])
+    returns[:, 1] = returns[:, 0] + np.random.default_rng(1).normal(0, noise * USUAL, len(returns))
+    returns[[600, 700]] = [0, -4 * USUAL]
+    record(url, as_ticks(returns), **SETTINGS)
+    found = [(event.symbol, event.detected_at) for event in of_book(url) if event.kind == "dislocation"]
+    assert found[:2] == [("M01", bar_end(600)), ("M01", bar_end(700))]
+
+
 def test_the_order_of_imports_does_not_matter(url, expected, tmp_path):
     imported(url, tmp_path / "some.csv", TICKS[TICKS.codes % 2 == 0])
     imported(url, tmp_path / "others.csv", TICKS[TICKS.codes % 2 == 1])
