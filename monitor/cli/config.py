@@ -97,8 +97,11 @@ def _pairs(settings: "Settings") -> dict[tuple[str, str], str]:
         Database(settings.database.url, create=False, migrate=False) as database,
         database.reading() as store,
     ):
-        for symbol, _, other in BookRecord(store).chosen_pairs() if database.is_current() else ():
-            if (other, symbol) not in pairs:
+        if not database.is_current():
+            return pairs
+        dropped = {symbol for symbol in store.named_symbols() if settings.dropped(symbol, was_named=True)}
+        for symbol, _, other in BookRecord(store).chosen_pairs():
+            if (other, symbol) not in pairs and dropped.isdisjoint((symbol, other)):
                 pairs.setdefault((symbol, other), "their correlation")
     return pairs
 

@@ -117,3 +117,11 @@ def test_it_lists_the_pairs_that_have_chosen_themselves(tmp_path):
     record(url, as_ticks(related_returns(days=3, groups=[1, 2])), **RELATED_SETTINGS)
     output = check(tmp_path, **RELATED_SETTINGS, database={"url": url})
     assert re.findall(r"^(M\d+ and M\d+) +their correlation", output, re.MULTILINE) == ["M01 and M02"]
+
+
+def test_it_lists_no_pair_of_a_market_that_was_taken_out_of_the_settings(tmp_path):
+    url = f"sqlite:///{tmp_path}/related.db"
+    entry = RELATED_SETTINGS["markets"]["*"]
+    record(url, as_ticks(related_returns(days=3, groups=[3])), markets={"M0*": entry})
+    output = check(tmp_path, markets={"M0[01]": entry}, database={"url": url})
+    assert re.findall(r"^(M\d+ and M\d+) +their correlation", output, re.MULTILINE) == ["M00 and M01"]
