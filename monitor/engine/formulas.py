@@ -42,17 +42,21 @@ def formula_ticks(symbol: str, settings: Settings, legs: Mapping[str, LegPrices]
 def formula_closes(symbol: str, settings: Settings, legs: Mapping[str, Bars]) -> Ticks:
     """The formula's closes on the dates that all its legs have.
 
-    A date on which every leg had ticks is left out, since the formula's own ticks make that close.
+    A date on which every leg had ticks is left out, since the formula's own ticks make that close. It has
+    none, though, if one leg shuts before another opens.
     """
     days = functools.reduce(np.intersect1d, (bars["day"] for bars in legs.values()))
     shared = {leg: bars[np.searchsorted(bars["day"], days)] for leg, bars in legs.items()}
     lacks_ticks = np.any([np.isnan(bars["high"]) for bars in shared.values()], axis=0)
+    last_open = np.max([bars["start"] for bars in shared.values()], axis=0)
+    first_close = np.min([bars["end"] for bars in shared.values()], axis=0)
+    never_meet = first_close <= last_open
     values = settings.formulas[symbol].evaluate({leg: bars["close"] for leg, bars in shared.items()})
     times = days.astype(np.int64) * DAY
     ends = np.max([bars["end"] for bars in shared.values()], axis=0)
     editions = _editions(symbol, settings, ends - 1, np.zeros_like(times))
     closes = Ticks([symbol], np.zeros_like(times), times, values, daily=True, contracts=editions)
-    return closes[lacks_ticks & np.isfinite(values)]
+    return closes[(lacks_ticks | never_meet) & np.isfinite(values)]
 
 
 def _editions(symbol: str, settings: Settings, times: Ints, contracts: Ints) -> NDArray[np.object_]:

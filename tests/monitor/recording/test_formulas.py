@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from monitor.core.ticks import Ticks
-from monitor.core.times import DAY, MINUTE, SECOND
+from monitor.core.times import DAY, HOUR, MINUTE, SECOND
 from monitor.files import read_prices
 from monitor.recording import formulas
 from monitor.recording.recorder import Recorder
@@ -16,7 +16,7 @@ from monitor.settings import Settings
 from storage import BAR, Database, leg_prices
 from testkit.cluster import Node, Worker
 from testkit.formulas import LONG_DIP, SETTINGS, START, legs, of_formulas
-from testkit.markets import HOURS, closes, daily, merged, messages, record, stored, write_csv
+from testkit.markets import HOURS, closes, daily, merged, messages, record, stored, walk, write_csv
 from testkit.servers import Daemon, publish, wait_for
 from testkit.webhooks import Webhook
 
@@ -109,6 +109,20 @@ def test_daily_closes_are_joined_by_date_in_any_order(tmp_path, url):
         == (future.prices / cash.prices)[is_shared].tolist()
     )
     assert any(event.symbol == "RATIO" and event.kind == "change" for event in found[1])
+
+
+@pytest.mark.parametrize("batches", [1, 30])
+def test_legs_that_never_trade_at_the_same_time_give_daily_closes(url, batches):
+    early, late = walk("EARLY", 6, 1), walk("LATE", 6, 2, crashes=[(4.5, -0.2)])
+    ticks = merged(early, replace(late, times=late.times + 7 * HOUR))
+    markets = {"EARLY": HOURS, "LATE": HOURS | {"hours": "15:00-21:00"}, "RATIO": {"formula": "LATE / EARLY"}}
+    parts = np.array_split(np.arange(len(ticks)), batches)
+    record(url, *(ticks[part] for part in parts), markets=markets, pairs=[])
+
+    found = of_formulas(url)
+    ratios = (late.prices / early.prices).reshape(6, -1)
+    assert bars_of(found, "RATIO", "daily")["close"].tolist() == ratios[:5, -1].tolist()
+    assert any(event.is_floor for event in found[1])
 
 
 def test_an_import_without_the_settings_counts_no_stored_formula_for_breadth(tmp_path, url):
