@@ -90,6 +90,10 @@ class Relatives(Stateful):
         products = np.where(self.members == NOBODY, np.nan, variances[:, :1] * variances[:, 1:])
         return np.asarray(covariance[:, 0, 1:] / np.sqrt(products))
 
+    def trading(self) -> NDArray[np.bool_]:
+        """Whether each market has a return among the bars that a fit reads."""
+        return np.asarray(np.isfinite(self._window).any(axis=1))
+
     def recent_correlations(self) -> Floats:
         """The same, over the book's last 60 bars. NaN where the two shared under 20 of them."""
         recent = self._window[:, np.arange(self._bars - _RECENT_BARS, self._bars) % WINDOW].astype(np.float32)

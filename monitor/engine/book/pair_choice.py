@@ -1,6 +1,6 @@
 """Choosing the pairs that are worth watching: the most correlated of the whole book."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +36,10 @@ class PairChoice:
         return list(self._choices.values())
 
     def update(self, symbols: Sequence[str], relatives: Relatives, time: int) -> None:
-        sizes = np.nan_to_num(np.abs(relatives.correlations()))
+        is_trading = relatives.trading()
+        self._displace({symbols[market] for market in np.flatnonzero(~is_trading).tolist()}, time)
+        both_trade = is_trading[:, None] & is_trading[relatives.members]
+        sizes = np.nan_to_num(np.abs(relatives.correlations())) * both_trade
         # Most pairs appear twice, once in the row of each leg.
         strongest = np.argsort(-sizes, axis=None, kind="stable")[: 2 * MOST_PAIRS]
         for market, place in zip(*np.unravel_index(strongest, sizes.shape), strict=True):
@@ -44,6 +47,12 @@ class PairChoice:
                 break
             symbol, other = sorted((symbols[market], symbols[relatives.members[market, place]]))
             self._consider(Choice(symbol, other, sizes.item(market, place)), time)
+
+    def _displace(self, stopped: Set[str], time: int) -> None:
+        """The pairs of markets that have stopped, as an expired future has, make room for others."""
+        for legs, choice in self._choices.items():
+            if choice.until is None and not stopped.isdisjoint(legs):
+                self._choices[legs] = choice._replace(until=time)
 
     def _consider(self, candidate: Choice, time: int) -> None:
         known = self._choices.get(candidate[:2])

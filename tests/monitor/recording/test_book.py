@@ -387,6 +387,16 @@ def test_a_displaced_pair_stops_at_the_same_bar_whatever_the_batches(tmp_path, m
     assert bar_end(500) < progress[0] == progress[1] < bar_end(600)
 
 
+def test_a_pair_that_has_stopped_trading_gives_up_its_place(url, monkeypatch):
+    monkeypatch.setattr(pair_choice, "MOST_PAIRS", 1)
+    monkeypatch.setattr(book, "_PATIENCE", 0)
+    returns = np.hstack([related_returns(34, [2], 0.99), related_returns(34, [2], 0.9, seed=1)])
+    returns[300:, :2] = np.nan
+    record(url, as_ticks(returns), **RELATED_SETTINGS)
+    with Database(url) as database, database.reading() as store:
+        assert BookRecord(store).chosen_pairs() == [("M02", "intraday", "M03")]
+
+
 async def test_the_api_shows_stress_correlations_and_pairs(url):
     returns = related_returns(days=8)
     returns[-50:, 4] = np.random.default_rng(1).normal(0, 8 * USUAL, 50)
