@@ -73,7 +73,7 @@ class BookTable:
         self._profile = Profile(slots, size) if horizon == "intraday" else None
         self._standardiser = Standardiser(size)
         self._relatives = Relatives(size, closes if horizon == "daily" else None)
-        self._watch = StressWatch(horizon, self.symbols, factory)
+        self._watch = StressWatch(horizon, self.symbols, interval, factory)
         self._fitted = np.zeros(size, np.bool_)
 
     def add_bars(self, bars: Bars, columns: Ints, through: int) -> list[Event]:

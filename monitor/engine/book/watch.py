@@ -8,7 +8,8 @@ import numpy as np
 from detectors.arrays import Floats, Ints, record
 from detectors.book import Stress
 from detectors.state import Stateful
-from monitor.core.times import NEVER
+from detectors.volatility import Profile
+from monitor.core.times import DAY, MINUTE, NEVER
 from monitor.engine.bars.detector_factory import DetectorFactory
 from monitor.engine.book import events
 from monitor.engine.book.figures import Contributor, contributors
@@ -36,12 +37,16 @@ class Trail(Stateful):
 
 
 class StressWatch(Stateful):
-    def __init__(self, horizon: Horizon, symbols: Sequence[str], factory: DetectorFactory) -> None:
+    def __init__(
+        self, horizon: Horizon, symbols: Sequence[str], interval: int, factory: DetectorFactory
+    ) -> None:
         self.horizon = horizon
         self.symbols = symbols
         self.factory = factory
         self.strains = Trail(len(symbols))
         """How far each market's last returns were from the usual. It is saved on its own, by symbol."""
+        self.slot_length = max(interval, MINUTE)
+        self._profile = Profile(math.ceil(DAY / self.slot_length))
         self._stress = Stress()
         bars_per_day = 1 if horizon == "daily" else _FIRST_BARS_PER_DAY
         self._detectors = factory.systemic_detectors(horizon, bars_per_day)
@@ -68,6 +73,8 @@ class StressWatch(Stateful):
 
     def update(self, whitened: Floats, strains: Floats, starts: Ints, ends: Ints) -> Iterator[Event]:
         """Rank these bars, and give their turbulence events. Each array has a row for each bar."""
+        if self.horizon == "intraday":
+            whitened = whitened / self._time_of_day_factors(whitened, starts)[:, None]
         stress = self._stress.update(whitened)
         is_ranked = np.isfinite(stress["rank"])
         if not is_ranked.any():
@@ -91,3 +98,18 @@ class StressWatch(Stateful):
                 sizes = stress["usual"].item(bar), math.fsum(all_sizes[since, 0]) / age
                 adding = contributors(self.symbols, all_strains[since])
                 yield events.turbulence(self.horizon, name, change, period, sizes, adding)
+
+    def _time_of_day_factors(self, whitened: Floats, starts: Ints) -> Floats:
+        """For each bar, the usual size of whitened returns at its time of the UTC day.
+
+        The markets' own profiles leave a pattern, since they follow each other less closely at some hours.
+        """
+        counts = np.isfinite(whitened).sum(axis=1)
+        # An exact sum does not depend on the empty columns of markets that join later.
+        totals = np.array([math.fsum(row) for row in np.nan_to_num(np.abs(whitened)).tolist()])
+        has_size = totals > 0
+        sizes = totals[has_size] / counts[has_size]
+        days, times_of_day = np.divmod(starts[has_size], DAY)
+        factors = np.ones(len(whitened))
+        factors[has_size] = sizes / self._profile.update(sizes, days, times_of_day // self.slot_length)
+        return factors

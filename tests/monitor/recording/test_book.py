@@ -94,6 +94,15 @@ def test_a_storm_is_one_event_within_a_few_bars(expected):
     assert event.detected_at <= bar_end(STORM + 6)
 
 
+def test_an_hour_in_which_markets_always_go_their_own_ways_is_no_storm(url):
+    returns = related_returns(days=60, groups=[8], correlation=0.9)
+    is_that_hour = np.arange(len(returns)) % BARS_A_DAY < 12
+    returns[is_that_hour] = related_returns(days=60, groups=[8], correlation=0.75, seed=1)[is_that_hour]
+    record(url, as_ticks(returns), **SETTINGS)
+    storms = [e for e in of_book(url) if e.kind == "systemic" and e.detected_at > bar_end(20 * BARS_A_DAY)]
+    assert len(storms) <= 5  # Its budget is 2.
+
+
 def test_a_fall_that_is_shared_is_no_dislocation(expected):
     assert not [e for e in expected if e.kind == "dislocation" and e.detected_at == bar_end(SHARED_FALL)]
 
