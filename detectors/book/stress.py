@@ -24,7 +24,7 @@ STRESS = np.dtype(
         ("gauge", "f8"),  # the rank of the last few bars' sizes together
     ]
 )
-"""Of one bar. The last two are NaN while there are too few bars to rank it among."""
+"""Of one bar. `rank` is NaN while too few earlier bars are like it, and `gauge` while there are too few."""
 
 
 class Stress(Stateful):
@@ -83,7 +83,21 @@ def _rank(state: Record, out: Record) -> None:
     if alike >= FEWEST_RANKED:
         out.rank = (below + 0.5) / (alike + 1)
         out.gauge = (smoothed_below + 0.5) / (alike + 1)
+    elif state.count >= FEWEST_RANKED:
+        out.gauge = _rough_gauge(state, out.markets)
 
     place = state.count % _HISTORY
     state.markets[place], state.sizes[place], state.smoothed[place] = markets, size, smoothed
     state.count += 1
+
+
+@subkernel
+def _rough_gauge(state: Record, markets: int) -> float:
+    """The rank among all bars, for a book that has just changed its size, as when half of it goes stale."""
+    count = min(state.count, _HISTORY)
+    below = 0
+    for i in range(count):
+        # The mean of fewer markets strays further from the usual one, by the root of their number.
+        shrinkage = math.sqrt(min(1.0, markets / state.markets[i]))
+        below += state.smoothed[i] - state.usual < shrinkage * (state.latest - state.usual)
+    return float((below + 0.5) / (count + 1))

@@ -17,6 +17,7 @@ from storage import Event, Horizon
 
 _TRAIL = 32  # bars. An event looks back no further.
 _FIRST_BARS_PER_DAY = 100  # until `keep_budget` gives the true number
+_ORDINARY_RANK = 0.5  # stands in for that of a bar which has too few like it
 _GAUGE_BARS = 3  # The markets that add most to the gauge are ranked over this many bars.
 
 
@@ -76,18 +77,19 @@ class StressWatch(Stateful):
         if self.horizon == "intraday":
             whitened = whitened / self._time_of_day_factors(whitened, starts)[:, None]
         stress = self._stress.update(whitened)
-        is_ranked = np.isfinite(stress["rank"])
-        if not is_ranked.any():
+        is_gauged = np.isfinite(stress["gauge"])
+        if not is_gauged.any():
             return
-        stress, ends = stress[is_ranked], ends[is_ranked]
-        all_strains = self.strains.extend(strains[is_ranked])
-        all_starts = self._starts.extend(starts[is_ranked, None].astype(np.float64))
+        stress, ends = stress[is_gauged], ends[is_gauged]
+        all_strains = self.strains.extend(strains[is_gauged])
+        all_starts = self._starts.extend(starts[is_gauged, None].astype(np.float64))
         all_sizes = self._sizes.extend(stress["mean"][:, None])
         earlier = self._latest["bars"].item()
         self._latest[0] = stress["gauge"][-1], ends[-1], stress["markets"][-1], earlier + len(stress)
 
         # The detector expects sizes that can grow without limit. A rank stops at 1, so it is given the odds.
-        odds = stress["rank"] / (1 - stress["rank"])
+        ranks = np.nan_to_num(stress["rank"], nan=_ORDINARY_RANK)
+        odds = ranks / (1 - ranks)
         for name, detector in self._detectors.items():
             for change in detector.update(odds):
                 bar = change.index - earlier

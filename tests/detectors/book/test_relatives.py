@@ -81,3 +81,15 @@ def test_stress_is_a_rank_among_bars_with_about_as_many_markets():
     ranks = Stress().update(whitened)["rank"]
     assert np.isnan(ranks[:200]).all()
     assert ranks[200:] == pytest.approx(expected)
+
+
+def test_the_gauge_goes_on_as_a_rank_when_most_markets_go_stale():
+    def last_gauges(seed):
+        whitened = np.random.default_rng(seed).normal(size=(550, 40))
+        whitened[500:, 5:] = np.nan
+        whitened[-3:] *= 3
+        return Stress().update(whitened)["gauge"][510:]
+
+    gauges = np.array([last_gauges(seed) for seed in range(40)])
+    assert np.quantile(gauges[:, :-3], [0.1, 0.5, 0.9]) == pytest.approx([0.1, 0.5, 0.9], abs=0.06)
+    assert np.median(gauges[:, -1]) > 0.99
