@@ -64,6 +64,12 @@ def unstored_bars(engine, exchange):
     return result.bars
 
 
+def close_bar(recorder, exchange):
+    """As in the daemon, the bar is committed first, and the book reads it afterwards. Gives both times."""
+    ticks = exchange.ticks(1)
+    return timed(lambda: recorder.record([ticks], is_live=True)), timed(recorder.catch_up)
+
+
 def measure(count, database):
     recorder = Recorder(SETTINGS, database, saves=_SAVES)  # as the daemon does
     exchange, state, process = Exchange(count), LiveState(SETTINGS), psutil.Process()
@@ -73,7 +79,8 @@ def measure(count, database):
     for _ in range(WARM_DAYS * BARS // 6):
         recorder.engine.add_ticks(exchange.ticks(6), BatchResult())
     # Only on the second day does the database work as it will for months.
-    day = np.array([timed(recorder.record, [exchange.ticks(1)]) for _ in range(2 * BARS + 1)])[-BARS:]
+    times = np.array([close_bar(recorder, exchange) for _ in range(2 * BARS + 1)])[-BARS:]
+    day, book = times[:, 0], times[:, 1]
     publish_resumed(state, recorder, {}, [])
     memory = process.memory_info().rss - before
     bare = [timed(store_alone, database, unstored_bars(recorder.engine, exchange)) for _ in range(MEASURED)]
@@ -81,6 +88,7 @@ def measure(count, database):
         "a bar, median": np.median(day[:-1], axis=0),
         "a bar, mean": day[:-1].mean(axis=0),
         "a bar, slowest": day[day[:-1, 0].argmax()],
+        "the book afterwards": book[:-1].mean(axis=0),
         "storing its rows alone": np.median(bare, axis=0),
         "the day's close": day[-1],
         "a scrape": timed(generate_latest, registry(state)),
