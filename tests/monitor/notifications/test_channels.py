@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import pytest
 
+from monitor.core.times import FOREVER
+from storage.outbox import Outbox
 from testkit.delivery import apprise_url, delivering, failed, queue, sent, state, until
 from testkit.mail import mail_server
 from testkit.webhooks import SECRET, Webhook
@@ -59,19 +61,25 @@ def mail():
 async def test_a_recipient_that_fails_costs_the_others_nothing_and_is_tried_again_after_a_restart(
     database, mail, caplog
 ):
+    def recipients_on_record():
+        with database.reading() as store:
+            return [len(each.reached) for each in Outbox(store).due("desk", FOREVER)]
+
     mail.refused, mail.refused_once = {"gone"}, {"bob"}
     async with delivering(database, apprise=mail.url, min_interval=0) as live:
         queue(database, "A")
         await until(lambda: sent(live))
         queue(database, "B")
-        await until(lambda: sent(live) == 2 and len(mail.inboxes.get("bob", ())) == 2)
+        # A stop between a delivery and its record would repeat it.
+        await until(lambda: sent(live) == 2 and recipients_on_record() == [2, 2])
         assert "only some of its recipients" in live.health.failing_channels["desk"].cause
     mail.refused = set()
     async with delivering(database, apprise=mail.url, min_interval=0) as live:
         await until(lambda: live.health.pending_notifications == {"desk": 0})
     both = ["Shockwatch critical: A", "Shockwatch critical: B"]
     assert mail.inboxes["ann"] == sorted(mail.inboxes["bob"]) == both
-    assert set(mail.inboxes["gone"]) == set(both)  # The stop may have cut an attempt short.
+    # The stop may have cut an attempt short, and retries that fall due together go in one message.
+    assert set(mail.inboxes["gone"]) in (set(both), {"Shockwatch critical: A and B"})
     assert "only some of its recipients" in caplog.text
 
 
