@@ -229,28 +229,28 @@ async def test_a_mute_drops_what_waits_and_the_notice_of_resolving_but_only_whil
     assert hook.values("symbol") == ["C"]
 
 
+async def seconds_until_a_crash_follows(database):
+    """Deliver what is queued, then queue a crash. Gives the seconds between the two messages."""
+    with Webhook() as hook:
+        async with delivering(database, apprise=apprise_url(hook)):
+            await until(lambda: hook.taken)
+            queue(database, "C")
+            await until(lambda: len(hook.taken) == 2)
+    return hook.taken[1].time - hook.taken[0].time
+
+
 async def test_a_crash_goes_before_resolutions_and_does_not_wait_for_their_pause(database):
     queue(database, over := Resolution.of(state("A"), "Resolved."), mild := state("B", "warning"))
     with database.writing() as store:
         assert waiting_in(Outbox(store), "desk") == [mild, over]
         Outbox(store).remove("desk", [mild])
         assert waiting_in(Outbox(store), "desk") == [over]
-    with Webhook() as hook:
-        async with delivering(database, apprise=apprise_url(hook)):
-            await until(lambda: hook.taken)
-            queue(database, "C")
-            await until(lambda: len(hook.taken) == 2)
-    assert hook.taken[1].time - hook.taken[0].time < 20
+    assert await seconds_until_a_crash_follows(database) < 20
 
 
 async def test_a_crash_does_not_wait_for_the_pause_after_a_critical_blind_period(database):
     queue(database, replace(state("FEED"), kind="data_quality", reason=BLIND))
-    with Webhook() as hook:
-        async with delivering(database, apprise=apprise_url(hook)):
-            await until(lambda: hook.taken)
-            queue(database, "C")
-            await until(lambda: len(hook.taken) == 2)
-    assert hook.taken[1].time - hook.taken[0].time < 20
+    assert await seconds_until_a_crash_follows(database) < 20
 
 
 async def test_a_daemon_that_has_lost_the_lock_sends_nothing(database):
